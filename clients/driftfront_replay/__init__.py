@@ -1,0 +1,1 @@
+"""Simulators, log readers and the tools that drive a service with them."""

@@ -1,0 +1,1 @@
+"""The Driftfront decision service."""
