@@ -1,0 +1,1 @@
+"""Logs of random choices: reading them, generating synthetic ones, and replaying them."""
