@@ -1,0 +1,1 @@
+"""The processes of a running service: the listener, the workers and the embedded store."""

@@ -1,0 +1,148 @@
+"""The embedded store: a real Valkey server that lives exactly as long as its service."""
+
+import logging
+import os
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from urllib.parse import quote
+
+import redis
+
+from driftfront.errors import ConfigurationError
+from driftfront.server import valkey
+
+logger = logging.getLogger(__name__)
+
+# The kernel's limit is 108 bytes on Linux and 104 on macOS.
+_MAX_SOCKET_PATH = 100
+_HANDOVER_TIMEOUT_S = 30.0
+_WATCH_INTERVAL_S = 0.2
+
+
+@contextmanager
+def embedded_store(
+    data_dir: Path, *, appendfsync: str = "everysec", attach: bool = False
+) -> Iterator[str]:
+    """Run the store kept under `data_dir`, and give its `unix://` URL.
+
+    One process owns a folder at a time. With `attach`, join the owner's store instead of failing.
+    """
+    binary = valkey.find_binary()
+    folder = data_dir.expanduser().resolve() / "store"
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            folder.chmod(0o700)
+            owner_lock = stack.enter_context((folder / "owner.lock").open("ab")).fileno()
+            server_lock = stack.enter_context((folder / "server.lock").open("ab")).fileno()
+            socket_path = stack.enter_context(_short_socket_path(folder))
+            if _try_lock(owner_lock):
+                _stop_orphan(server_lock, socket_path, data_dir)
+                (folder / valkey.LOG_NAME).write_bytes(b"")
+                stack.enter_context(
+                    _kept_running(binary, folder, appendfsync, server_lock, socket_path)
+                )
+            elif attach:
+                _wait_for_owner(socket_path, data_dir)
+            else:
+                raise ConfigurationError(
+                    f"Another Driftfront process is using {data_dir}. "
+                    "Stop it, or choose another folder with --data-dir."
+                )
+        except OSError as error:
+            raise ConfigurationError(
+                f"Cannot keep data in {data_dir}: {error.strerror} ({error.filename}). "
+                "Choose another folder with --data-dir."
+            ) from None
+        yield f"unix://{socket_path}"
+
+
+def _try_lock(descriptor: int) -> bool:
+    import fcntl  # Absent on Windows, where find_binary has already explained itself.
+
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def _fits_url(path: Path) -> bool:
+    return len(str(path)) <= _MAX_SOCKET_PATH and quote(os.fsencode(path)) == str(path)
+
+
+@contextmanager
+def _short_socket_path(folder: Path) -> Iterator[Path]:
+    """The socket's own path if that will do, else one through a private, temporary link."""
+    if _fits_url(folder / valkey.SOCKET_NAME):
+        yield folder / valkey.SOCKET_NAME
+        return
+    example = Path(tempfile.gettempdir(), "driftfront-12345678", "store", valkey.SOCKET_NAME)
+    parent = None if _fits_url(example) else "/tmp"
+    with tempfile.TemporaryDirectory(prefix="driftfront-", dir=parent) as temporary:
+        link = Path(temporary, "store")
+        link.symlink_to(folder)
+        yield link / valkey.SOCKET_NAME
+
+
+def _stop_orphan(server_lock: int, socket_path: Path, data_dir: Path) -> None:
+    """Two servers must never write one append-only file, so wait until the last one has gone."""
+    deadline = time.monotonic() + _HANDOVER_TIMEOUT_S
+    while not _try_lock(server_lock):
+        if time.monotonic() > deadline:
+            raise ConfigurationError(
+                f"A valkey-server from an earlier run still holds {data_dir} and does not "
+                "answer. End that process, then start again."
+            )
+        with suppress(redis.RedisError), valkey.connect(socket_path) as client:
+            client.shutdown()
+        time.sleep(valkey.POLL_S)
+
+
+def _wait_for_owner(socket_path: Path, data_dir: Path) -> None:
+    deadline = time.monotonic() + _HANDOVER_TIMEOUT_S
+    while not valkey.answers(socket_path):
+        if time.monotonic() > deadline:
+            raise ConfigurationError(
+                f"Another Driftfront process is using {data_dir}, but its store does not answer."
+            )
+        time.sleep(valkey.POLL_S)
+
+
+@contextmanager
+def _kept_running(
+    binary: Path, folder: Path, appendfsync: str, server_lock: int, socket_path: Path
+) -> Iterator[None]:
+    """Start the server, start it again whenever it dies, and stop it on the way out."""
+    stopping = threading.Event()
+    process = valkey.ValkeyProcess(binary, folder, appendfsync, server_lock)
+
+    def watch() -> None:
+        nonlocal process
+        while not stopping.wait(_WATCH_INTERVAL_S):
+            if process.running:
+                continue
+            process.stop()
+            logger.error(
+                "The embedded store stopped; starting it again. See %s", folder / valkey.LOG_NAME
+            )
+            try:
+                process = valkey.ValkeyProcess(binary, folder, appendfsync, server_lock)
+            except OSError as error:
+                logger.error("The embedded store did not start: %s", error)
+            stopping.wait(1.0)  # A server that dies at once must not fill the log.
+
+    watcher = threading.Thread(target=watch, name="store-watcher", daemon=True)
+    try:
+        process.wait_until_ready(socket_path)
+        watcher.start()
+        yield
+    finally:
+        stopping.set()
+        if watcher.is_alive():
+            watcher.join()
+        process.stop()

@@ -1,0 +1,136 @@
+"""Several workers on one socket, each replaced when it dies.
+
+uvicorn has a supervisor too, but its workers outlive a killed parent and keep the port, and it
+has no hook for retiring a dead worker's metrics.
+"""
+
+import logging
+import multiprocessing
+import os
+import signal
+import socket
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+
+from driftfront.errors import ConfigurationError
+from driftfront.logs import configure_logging
+from driftfront.settings import Settings
+
+logger = logging.getLogger(__name__)
+
+METRICS_DIR_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
+_EXIT_TIMEOUT_S = 20.0
+_RETRY_PAUSE_S = 1.0
+
+
+@dataclass
+class _Child:
+    process: BaseProcess
+    # The worker says on it that it is ready, and drains when our end closes, however that happens.
+    lifeline: Connection
+    ready: bool = False
+
+
+class WorkerPool:
+    def __init__(self, settings: Settings, shutdown_delay_s: int, listening: socket.socket) -> None:
+        self._settings = settings
+        self._shutdown_delay_s = shutdown_delay_s
+        self._socket = listening
+        self._children: list[_Child] = []
+
+    def run(self, size: int, on_ready: Callable[[], None]) -> None:
+        """Serve until KeyboardInterrupt, then drain; a second one ends the workers at once."""
+        with tempfile.TemporaryDirectory(prefix="driftfront-metrics-") as metrics_dir:
+            os.environ[METRICS_DIR_VARIABLE] = metrics_dir
+            try:
+                self._fill(size)
+                while not all(child.ready for child in self._children):
+                    if any(not child.ready for child in self._wait_for_deaths()):
+                        raise ConfigurationError("A worker failed to start; its log is above.")
+                    self._fill(size)
+                on_ready()
+                while True:
+                    if any(not child.ready for child in self._wait_for_deaths()):
+                        time.sleep(_RETRY_PAUSE_S)
+                    self._fill(size)
+            finally:
+                self._drain()
+
+    def _fill(self, size: int) -> None:
+        while len(self._children) < size:
+            self._start_child()
+
+    def _start_child(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe()
+        # The settings hold secrets; they travel by a private pipe, unseen in the process list.
+        process = context.Process(
+            target=_work, args=(self._settings, self._shutdown_delay_s, self._socket, theirs)
+        )
+        # The child inherits this: Ctrl-C is for the parent, which stops everything in order.
+        previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            process.start()
+            self._children.append(_Child(process, ours))
+        finally:
+            signal.signal(signal.SIGINT, previous)
+            theirs.close()
+
+    def _wait_for_deaths(self) -> list[_Child]:
+        """Block until some worker has news, and give those that died."""
+        from prometheus_client.multiprocess import mark_process_dead
+
+        news = wait([child.lifeline for child in self._children])
+        dead = []
+        for child in [child for child in self._children if child.lifeline in news]:
+            try:
+                child.ready = child.lifeline.recv()
+            except (EOFError, OSError):
+                child.process.join()
+                child.lifeline.close()
+                self._children.remove(child)
+                mark_process_dead(child.process.pid)  # type: ignore[no-untyped-call]
+                logger.error(
+                    "Worker %s ended with status %s", child.process.pid, child.process.exitcode
+                )
+                dead.append(child)
+        return dead
+
+    def _drain(self) -> None:
+        self._socket.close()
+        deadline = time.monotonic() + self._shutdown_delay_s + _EXIT_TIMEOUT_S
+        try:
+            for child in self._children:
+                child.lifeline.close()
+            for child in self._children:
+                child.process.join(max(0.0, deadline - time.monotonic()))
+        finally:
+            for child in self._children:
+                child.process.kill()
+                child.process.join()
+
+
+def _work(
+    settings: Settings, shutdown_delay_s: int, listening: socket.socket, lifeline: Connection
+) -> None:
+    def stop_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv()
+        signal.raise_signal(signal.SIGTERM)
+
+    def report_ready() -> None:
+        with suppress(OSError):
+            lifeline.send(True)
+
+    # Before the slow imports, so that a worker orphaned while it starts frees the port at once.
+    threading.Thread(target=stop_with_parent, name="lifeline", daemon=True).start()
+    configure_logging(settings.log_level)
+    from driftfront.server.worker import Worker
+
+    Worker(settings, shutdown_delay_s, report_ready).run([listening])

@@ -1,0 +1,76 @@
+"""Start a service, part by part, and stop the parts in the opposite order."""
+
+import os
+import signal
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from driftfront.errors import ConfigurationError
+from driftfront.logs import configure_logging
+from driftfront.server.embedded import embedded_store
+from driftfront.server.listener import Listener
+from driftfront.server.pool import METRICS_DIR_VARIABLE, WorkerPool
+from driftfront.settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServerOptions:
+    """What the parent process needs to know, beside the workers' settings."""
+
+    host: str
+    port: int
+    workers: int
+    data_dir: Path
+    appendfsync: str
+    allow_unauthenticated: bool
+    shutdown_delay_s: int
+
+
+def run_server(options: ServerOptions, settings: Settings, announce: Callable[[str], None]) -> None:
+    """Serve until SIGTERM or Ctrl-C. An empty `settings.redis_url` asks for the embedded store.
+
+    `announce` is given the service's URL once every worker is ready.
+    """
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Files left there by another program would be added to our metrics.
+    os.environ.pop(METRICS_DIR_VARIABLE, None)
+    configure_logging(settings.log_level)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        listener = Listener(options.host, options.port)
+        stack.enter_context(listener.socket)
+        settings = _with_access_rule(settings, options, listener)
+        listener.bind()
+        if not settings.redis_url:
+            store = embedded_store(options.data_dir, appendfsync=options.appendfsync)
+            settings = replace(settings, redis_url=stack.enter_context(store))
+
+        # These take seconds to import, so the quick refusals above come first.
+        from driftfront.api.app import check_settings, warm_up
+        from driftfront.server.worker import Worker
+
+        check_settings(settings)
+        warm_up()
+        listener.listen()
+        on_ready = partial(announce, listener.url)
+        if options.workers == 1:
+            Worker(settings, options.shutdown_delay_s, on_ready).run([listener.socket])
+        else:
+            pool = WorkerPool(settings, options.shutdown_delay_s, listener.socket)
+            pool.run(options.workers, on_ready)
+
+
+def _with_access_rule(settings: Settings, options: ServerOptions, listener: Listener) -> Settings:
+    if settings.admin_keys or settings.read_keys or settings.client_keys or settings.keys_file:
+        return settings
+    if options.allow_unauthenticated:
+        return replace(settings, allowed_hosts=settings.allowed_hosts or ("*",))
+    if not listener.is_loopback:
+        raise ConfigurationError(
+            f"Refusing to listen on {options.host} without access keys: anyone who can reach it "
+            "could read and delete sessions. Set DRIFTFRONT_ADMIN_KEY, or pass "
+            "--allow-unauthenticated if the network is trusted."
+        )
+    return settings

@@ -1,0 +1,86 @@
+"""Fixtures that start real servers. Under pytest-xdist each test process has its own."""
+
+import subprocess
+import uuid
+from contextlib import ExitStack
+
+import pytest
+
+from tests.support.processes import CLI, clean_environment
+from tests.support.redis_server import RedisServer
+from tests.support.service import START_TIMEOUT_S, Service
+
+
+@pytest.fixture(scope="session")
+def redis_url(tmp_path_factory):
+    """A shared server. DRIFTFRONT_TEST_REDIS_SERVER names a binary to use instead of Valkey."""
+    server = RedisServer(tmp_path_factory.mktemp("redis"))
+    try:
+        yield server.start().url
+    finally:
+        server.kill()
+
+
+@pytest.fixture(scope="session")
+def service_url(tmp_path_factory, redis_url):
+    """A shared service with one worker and no keys, on the server of `redis_url`."""
+    service = Service(tmp_path_factory.mktemp("service"), "--redis-url", redis_url)
+    try:
+        yield service.start().url
+    finally:
+        service.close()
+
+
+@pytest.fixture
+def session_id():
+    return f"test-{uuid.uuid4().hex[:12]}"
+
+
+@pytest.fixture
+def cleanup():
+    """An ExitStack that is closed after the test."""
+    with ExitStack() as stack:
+        yield stack
+
+
+@pytest.fixture
+def start_redis(tmp_path_factory, cleanup):
+    """`start_redis(*flags)` gives a running `RedisServer` for this test alone."""
+
+    def start(*flags, **options):
+        server = RedisServer(tmp_path_factory.mktemp("redis"), *flags, **options)
+        cleanup.callback(server.kill)
+        return server.start()
+
+    return start
+
+
+@pytest.fixture
+def start_service(tmp_path_factory, cleanup):
+    """`start_service(*flags, env=None)` gives a running `Service` for this test alone."""
+
+    def start(*flags, **options):
+        service = Service(tmp_path_factory.mktemp("service"), *flags, **options)
+        cleanup.callback(service.close)
+        return service.start()
+
+    return start
+
+
+@pytest.fixture
+def run_cli(tmp_path):
+    """`run_cli(*args, env=None, input=None)` runs `driftfront` to its end, in `tmp_path`."""
+
+    def run(*args, env=None, input=None, cwd=tmp_path):
+        return subprocess.run(
+            [*CLI, *map(str, args)],
+            cwd=cwd,
+            env=clean_environment(env),
+            input=input or "",
+            capture_output=True,
+            text=True,
+            timeout=START_TIMEOUT_S,
+            check=False,
+        )
+
+    return run
