@@ -1,7 +1,8 @@
 """Synthetic logs in the format of Yahoo's Today Module data. No row comes from Yahoo."""
 
 import gzip
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -17,7 +18,9 @@ Layout = Literal["r6a", "r6b"]
 _DAY_S = 86_400
 _R6A_TIME_STEP_S = 300
 _FIRST_TIME = {"r6a": 1_241_160_900, "r6b": 1_317_513_291}
-_FIRST_ARTICLE = 900_001
+# Yahoo's articles have six digits. Ours have eight, so a synthetic log shows under any name.
+_FIRST_ARTICLE = 99_900_001
+_SYNTHETIC_ARTICLE = re.compile(r"(id-)?99900[0-9]{3}")
 _PLACES = 20
 _USERS = 1 << 16
 _R6B_USER_FEATURES = 136
@@ -58,6 +61,11 @@ def synthetic_articles(seed: int) -> list[SyntheticArticle]:
         )
         for number, (start, end) in enumerate(spans)
     ]
+
+
+def is_synthetic(articles: Iterable[str]) -> bool:
+    """Whether any of these articles came from this generator."""
+    return any(map(_SYNTHETIC_ARTICLE.fullmatch, articles))
 
 
 def _spans_of_place(place: int, random: np.random.Generator) -> Iterator[tuple[float, float]]:

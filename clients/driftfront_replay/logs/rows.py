@@ -1,0 +1,45 @@
+"""What a log is once it has been read, whatever its format."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from driftfront_replay.files import InputError
+
+MOST_ARMS = 1000
+MOST_NAME_CHARACTERS = 256
+NO_ARM = -1
+_EXAMPLES = 5
+
+
+class Rows(NamedTuple):
+    """Consecutive rows that share a pool, from which each one's arm was drawn uniformly."""
+
+    pool: tuple[str, ...]
+    shown: NDArray[np.int16]
+    """Positions in the pool; `NO_ARM` marks a row that must match no decision."""
+    rewards: NDArray[Any]
+    """Rows by objectives, in the user's units."""
+
+
+@dataclass(slots=True)
+class BadRows:
+    """Stops at the first bad row or, when told to skip them, keeps count for the report."""
+
+    skip: bool = False
+    count: int = 0
+    examples: list[str] = field(default_factory=list)
+
+    def report(self, error: InputError) -> None:
+        if not self.skip:
+            raise error from None
+        self.count += 1
+        if len(self.examples) < _EXAMPLES:
+            self.examples.append(str(error))
+
+    def warnings(self) -> list[str]:
+        if not self.count:
+            return []
+        return [f"Bad rows skipped: {self.count:,}. The first: " + "; ".join(self.examples)]
