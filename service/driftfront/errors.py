@@ -1,0 +1,102 @@
+"""Every way in which the service refuses, each with its HTTP status and stable code."""
+
+from typing import ClassVar
+
+
+class ConfigurationError(Exception):
+    """The settings cannot work. The message never holds a secret."""
+
+
+class ServiceError(Exception):
+    """A refusal. The message names the field, the cause and the mend."""
+
+    status: ClassVar[int] = 500
+    code: ClassVar[str] = "internal_error"
+
+
+class UnauthorizedError(ServiceError):
+    status, code = 401, "unauthorized"
+
+
+class ForbiddenError(ServiceError):
+    status, code = 403, "forbidden"
+
+
+class HostNotAllowedError(ServiceError):
+    status, code = 403, "host_not_allowed"
+
+
+class UnknownSessionError(ServiceError):
+    status, code = 404, "unknown_session"
+
+    def __init__(self, session: str) -> None:
+        super().__init__(
+            f"session: there is no session {quoted(session)}. "
+            f"Create it with PUT /sessions/{session}."
+        )
+
+
+class UnknownDecisionError(ServiceError):
+    status, code = 404, "unknown_decision"
+
+
+class SessionExistsError(ServiceError):
+    status, code = 409, "session_exists"
+
+
+class RewardConflictError(ServiceError):
+    status, code = 409, "reward_conflict"
+
+
+class NewerFormatError(ServiceError):
+    status, code = 409, "newer_format"
+
+    def __init__(self, what: str, found: int, known: int) -> None:
+        super().__init__(
+            f"{what} has format version {found}, and this release reads up to version {known}. "
+            "It was left untouched. Upgrade Driftfront to open it."
+        )
+
+
+class BodyTooLargeError(ServiceError):
+    status, code = 413, "body_too_large"
+
+
+class UnsupportedMediaTypeError(ServiceError):
+    status, code = 415, "unsupported_media_type"
+
+
+class InvalidRequestError(ServiceError):
+    status, code = 422, "invalid_request"
+
+
+class TooManyPendingError(ServiceError):
+    status, code = 429, "too_many_pending"
+
+
+class CorruptSessionError(ServiceError):
+    status, code = 500, "corrupt_session"
+
+    def __init__(self, session: str, cause: str) -> None:
+        super().__init__(
+            f"The stored data of session {quoted(session)} is damaged: {cause}. "
+            "Import it from a backup, or delete it and create it again."
+        )
+
+
+class StoreUnavailableError(ServiceError):
+    status, code = 503, "store_unavailable"
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"The store {cause}. Repeat the request with the same ids.")
+        self.cause = cause
+
+
+class OverloadedError(ServiceError):
+    status, code = 503, "overloaded"
+
+
+def quoted(value: object, limit: int = 64) -> str:
+    """A caller's value as it appears in a message: escaped, and cut short."""
+    text = repr(value)
+    return text if len(text) <= limit else f"{text[:limit]}..."

@@ -1,0 +1,93 @@
+"""What one round trip takes to a session, and what it brings back. See lua/exchange_begin.lua."""
+
+import os
+import struct
+from typing import NamedTuple
+
+from driftfront.store.link import Command
+
+MAX_ITEMS = 2000
+"""Lua unpacks at most 8,000 values, and an item can be two of them."""
+
+_PLAN = struct.Struct("<8sd????HHHH")
+
+
+class Request:
+    __slots__ = (
+        "amendment",
+        "choice_ids",
+        "choice_sizes",
+        "choices",
+        "draw_count",
+        "has_reserved_draws",
+        "ids_may_repeat",
+        "known_head",
+        "observation_ids",
+        "observations",
+        "report_ids",
+        "reports",
+        "resets",
+        "stamp",
+        "summary",
+        "writes",
+    )
+
+    def __init__(self, known_head: bytes, *, has_reserved_draws: bool = False) -> None:
+        self.known_head = known_head
+        self.has_reserved_draws = has_reserved_draws
+        self.stamp = os.urandom(8)
+        self.writes = self.ids_may_repeat = self.resets = False
+        self.draw_count = 0
+        self.amendment = self.summary = b""
+        self.choice_ids: list[str] = []
+        self.choices: list[bytes] = []
+        self.choice_sizes: list[int] = []
+        self.report_ids: list[str] = []
+        self.reports: list[bytes] = []
+        self.observation_ids: list[str] = []
+        self.observations: list[bytes] = []
+
+    def arguments(self, max_pending: int) -> Command:
+        plan = _PLAN.pack(
+            self.stamp,
+            max_pending,
+            self.writes,
+            self.has_reserved_draws,
+            self.ids_may_repeat,
+            self.resets,
+            self.draw_count,
+            len(self.choices),
+            len(self.reports),
+            len(self.observations),
+        )
+        if self.choice_sizes:
+            plan += struct.pack(f"<{len(self.choice_sizes)}H", *self.choice_sizes)
+        return (
+            self.known_head,
+            plan,
+            self.amendment,
+            self.summary,
+            *self.choice_ids,
+            *self.choices,
+            *self.report_ids,
+            *self.reports,
+            *self.observation_ids,
+            *self.observations,
+        )
+
+
+class Reply(NamedTuple):
+    """A list of answers is empty when the worker's state was too old for that part to run."""
+
+    verdict: bytes
+    head_before: bytes
+    head: bytes
+    now_ms: int
+    entries: list[bytes]
+    snapshot: bytes | None  # None: go on from the known head. Empty: start from the first entry.
+    snapshot_due: int
+    amended: int
+    choice_answers: bytes
+    report_answers: bytes
+    observation_answers: bytes
+    evidence: list[bytes]
