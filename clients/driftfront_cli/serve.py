@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import click
-from driftfront.errors import ConfigurationError
 
+from driftfront.errors import ConfigurationError
 from driftfront.settings import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 import redis
-from driftfront.errors import ConfigurationError
 
+from driftfront.errors import ConfigurationError
 from driftfront.server import valkey
 from driftfront.server.embedded import embedded_store
 from tests.support.processes import children_of, is_running, send_signal, wait_until

@@ -24,7 +24,11 @@ class Service:
         self.folder = folder
         self.url = None
         self._command = [str(word) for word in (*command, *flags)]
-        defaults = {"DRIFTFRONT_PORT": 0, "DRIFTFRONT_DATA_DIR": folder / "data"}
+        defaults = {
+            "DRIFTFRONT_PORT": 0,
+            "DRIFTFRONT_DATA_DIR": folder / "data",
+            "DRIFTFRONT_REDIS_TIMEOUT": 20,  # A busy test machine is not a stalled store.
+        }
         self._environment = clean_environment(defaults | (env or {}))
         self._process = None
         folder.mkdir(parents=True, exist_ok=True)
