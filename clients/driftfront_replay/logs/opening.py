@@ -1,38 +1,21 @@
 """Opens a log for replay. All of it is read and checked before the service hears of any row."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from driftfront_replay.files import InputError, OnRead, PathLike, quoted
-from driftfront_replay.logs.rows import BadRows, Rows
+from driftfront_replay.logs.rows import BadRows, Log
 from driftfront_replay.logs.spool import spooled
 from driftfront_replay.logs.table_options import RewardColumn, TableOptions
 from driftfront_replay.logs.table_reader import TableReader
 from driftfront_replay.logs.uniformity import thinned, uniformity_warnings, why_uncorrectable
 from driftfront_replay.logs.yahoo_generator import is_synthetic
 from driftfront_replay.logs.yahoo_reader import read_yahoo
-
-
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Log:
-    """A log of uniformly random choices, known to be sound from its first row to its last."""
-
-    read: Callable[[], Iterator[Rows]]
-    rows: int
-    objectives: list[dict[str, Any]]
-    """As the service takes them."""
-    synthetic: bool = False
-    bad_rows: int = 0
-    warnings: Sequence[str] = ()
-
-    @property
-    def first_pool(self) -> tuple[str, ...]:
-        return next(self.read()).pool
 
 
 @contextmanager
@@ -57,7 +40,7 @@ def open_table(
     path: PathLike,
     options: TableOptions,
     *,
-    seed: int = 0,
+    seed: int | None = None,
     skip_bad_rows: bool = False,
     on_read: OnRead | None = None,
 ) -> Iterator[Log]:
@@ -77,7 +60,8 @@ def open_table(
                     f"The propensities in {quoted(column)} are not uniform ({lowest:g} to "
                     f"{highest:g}). This was corrected for by rejection sampling."
                 )
-        read = partial(thinned, spool, pool, lowest, seed)
+        # Every pass over the log must keep the same rows.
+        read = partial(thinned, spool, pool, lowest, secrets.randbits(63) if seed is None else seed)
         objectives = [
             _objective(reward, _extent(chunk.rewards[:, at] for chunk in spool), options.clip)
             for at, reward in enumerate(options.rewards)

@@ -1,5 +1,6 @@
 """What a log is once it has been read, whatever its format."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -22,6 +23,23 @@ class Rows(NamedTuple):
     """Positions in the pool; `NO_ARM` marks a row that must match no decision."""
     rewards: NDArray[Any]
     """Rows by objectives, in the user's units."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Log:
+    """A log of uniformly random choices, known to be sound from its first row to its last."""
+
+    read: Callable[[], Iterator[Rows]]
+    rows: int
+    objectives: list[dict[str, Any]]
+    """As the service takes them."""
+    synthetic: bool = False
+    bad_rows: int = 0
+    warnings: Sequence[str] = ()
+
+    @property
+    def first_pool(self) -> tuple[str, ...]:
+        return next(self.read()).pool
 
 
 @dataclass(slots=True)

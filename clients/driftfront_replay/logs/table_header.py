@@ -58,6 +58,23 @@ def find_header(path: PathLike, lines: list[str], wanted: Sequence[str]) -> Head
     raise InputError(path, _explain_missing(likeliest, wanted), likeliest.line)
 
 
+def records(header: Header, lines: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
+    """Each record that holds data, with its first line. `lines` must start at the header."""
+    reader = csv.reader(lines, delimiter=header.separator, skipinitialspace=True, strict=True)
+    line, (first, *others) = header.line, header.names
+    try:
+        for cells in reader:
+            # Files that were joined together repeat their header, byte-order mark and all.
+            if any(map(str.strip, cells)) and not (
+                cells[1:] == others and column_key(cells[0]) == column_key(first)
+            ):
+                yield line, cells
+            line = header.line + reader.line_num
+    except csv.Error as error:
+        cause = f"a quote is misplaced or never closed, or a cell is too long ({error})"
+        raise InputError(header.path, cause, line) from error
+
+
 def _candidates(path: PathLike, lines: list[str]) -> Iterator[Header]:
     for start, line in enumerate(lines):
         for separator in _SEPARATORS:

@@ -1,8 +1,7 @@
 """Streams a delimited table as arrays of arms, rewards and propensities."""
 
-import csv
 from collections.abc import Iterator
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +9,12 @@ from numpy.typing import NDArray
 
 from driftfront_replay.files import InputError, OnRead, PathLike, quoted, read_lines
 from driftfront_replay.logs.rows import MOST_ARMS, MOST_NAME_CHARACTERS, BadRows
-from driftfront_replay.logs.table_header import HEADER_SEARCH_LINES, column_key, find_header
+from driftfront_replay.logs.table_header import (
+    HEADER_SEARCH_LINES,
+    column_key,
+    find_header,
+    records,
+)
 from driftfront_replay.logs.table_numbers import CellError, NumberReader
 from driftfront_replay.logs.table_options import RewardColumn, TableOptions
 
@@ -19,6 +23,7 @@ _PROPENSITY_NAMES = (
     *("propensity", "propensities", "propensity_score", "pscore", "probability", "prob"),
     *("action_prob", "action_probability", "logging_prob", "logging_probability"),
 )
+_END: tuple[int, list[str]] = (0, [])
 _TOTALS = frozenset({"total", "totals", "grandtotal", "sum", "average", "mean"})
 
 
@@ -78,10 +83,10 @@ class TableReader:
         return found[0] if found else None
 
     def _rows(self) -> Iterator[list[float]]:
-        for line, cells, is_last in self._records():
+        for (line, cells), following in pairwise(chain(records(self._header, self._lines), [_END])):
             try:
                 self._check_width(cells)
-                arm = self._arm(cells[self._arm_at].strip(), is_last)
+                arm = self._arm(cells[self._arm_at].strip(), is_last=following is _END)
                 rewards = zip(self._options.rewards, self._rewards_at, strict=True)
                 values = [self._reward(column, cells[at], line) for column, at in rewards]
                 values.append(self._propensity(cells, line))
@@ -92,30 +97,6 @@ class TableReader:
                 cause = f"{quoted(self._options.arm)} has more than {MOST_ARMS:,} different values"
                 raise InputError(self._path, f"{cause}; is it the column of arms?", line)
             yield [self.arms[arm], *values]
-
-    def _records(self) -> Iterator[tuple[int, list[str], bool]]:
-        """Each record that holds data, the line on which it starts, and whether it is the last."""
-        header = self._header
-        reader = csv.reader(
-            self._lines, delimiter=header.separator, skipinitialspace=True, strict=True
-        )
-        line, previous = header.line, None
-        try:
-            for cells in reader:
-                # Files that were joined together repeat their header, byte-order mark and all.
-                repeated = cells[1:] == header.names[1:] and (
-                    column_key(cells[0]) == column_key(header.names[0])
-                )
-                if not repeated and any(map(str.strip, cells)):
-                    if previous:
-                        yield *previous, False
-                    previous = (line, cells)
-                line = header.line + reader.line_num
-        except csv.Error as error:
-            cause = f"a quote is misplaced or never closed, or a cell is too long ({error})"
-            raise InputError(self._path, cause, line) from error
-        if previous:
-            yield *previous, True
 
     def _check_width(self, cells: list[str]) -> None:
         if len(cells) in self._widths:

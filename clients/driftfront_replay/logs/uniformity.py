@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from scipy.special import bdtrc, chdtrc
 
 from driftfront_replay.files import quoted
 from driftfront_replay.logs.rows import NO_ARM, Rows
@@ -42,6 +41,8 @@ def thinned(
 
 def uniformity_warnings(log: Iterable[Rows], pool: tuple[str, ...]) -> list[str]:
     """Signs, far beyond chance, that the arms were not drawn uniformly and independently."""
+    from scipy.special import bdtrc, chdtrc  # Slow to import, and only tables need it.
+
     counts = np.zeros(len(pool), dtype=np.int64)
     repeats = 0
     for rows in log:

@@ -3,10 +3,11 @@
 import gzip
 import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Literal
+from typing import BinaryIO, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -90,7 +91,7 @@ def write_synthetic_log(
     on_rows: Callable[[int], object] | None = None,
 ) -> None:
     """Write one synthetic day of `rows` rows, compressed if the name ends in `.gz`."""
-    with Path(path).open("wb") as file:
+    with _whole_or_absent(Path(path)) as file:
         # With no name or time in the gzip header, a seed always gives the same bytes.
         packed = Path(path).suffix.lower() == ".gz"
         with gzip.GzipFile("", "wb", 6, file, mtime=0) if packed else file as output:
@@ -98,6 +99,19 @@ def write_synthetic_log(
                 output.write("".join(lines).encode())
                 if on_rows:
                     on_rows(len(lines))
+
+
+@contextmanager
+def _whole_or_absent(path: Path) -> Iterator[BinaryIO]:
+    """A log that was cut short would pass for a whole one, so it is removed."""
+    file = path.open("wb")
+    try:
+        with file:
+            yield file
+    except BaseException:
+        if path.is_file() and not path.is_symlink():
+            path.unlink()
+        raise
 
 
 def _synthetic_lines(rows: int, seed: int, layout: Layout) -> Iterator[list[str]]:

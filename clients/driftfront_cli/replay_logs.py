@@ -1,0 +1,173 @@
+"""`driftfront replay yahoo` and `driftfront replay csv`."""
+
+import math
+import time
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import click
+
+from driftfront_cli import common
+from driftfront_cli.common import print_table, say
+from driftfront_cli.log_input import (
+    INTERRUPTED_STATUS,
+    Command,
+    describe_table,
+    gentle_interrupt,
+    opened_log,
+    skip_bad_rows_option,
+    table_options,
+)
+from driftfront_client import Session
+from driftfront_replay.driving import open_session
+from driftfront_replay.logs.replay import Replayed, replay_log
+from driftfront_replay.logs.rows import Log
+from driftfront_replay.logs.table_options import TableOptions
+from driftfront_replay.logs.tally import uniform_means
+
+_ARMS_SHOWN = 10
+
+
+def _replay_options(command: Command) -> Command:
+    for option in (
+        common.json_option,
+        common.delay_option,
+        common.seed_option,
+        common.policy_option,
+        common.session_option,
+        common.key_option,
+        common.url_option,
+        skip_bad_rows_option,
+    ):
+        command = option(command)
+    return command
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@_replay_options
+def yahoo(files: tuple[str, ...], **options: Any) -> None:
+    """Replay Yahoo Today Module logs (R6A or R6B, plain or gzip), in the order given.
+
+    The service chooses among each row's pool, and learns only from rows that show its choice, so
+    the click rate is an unbiased estimate. `driftfront yahoo generate` writes a log to try.
+    """
+    _replay(files, None, **options)
+
+
+@click.command("csv")
+@click.argument("file")
+@table_options
+@_replay_options
+def table(file: str, **options: Any) -> None:
+    """Replay a table of logged random choices, given --arm and one or more --reward.
+
+    The service learns only from rows that show its choice, so the mean reward is an unbiased
+    estimate. Unequal propensities are corrected for. FILE may be gzip, or - for standard input.
+    """
+    shared = ("skip_bad_rows", "url", "key", "session", "policy", "seed", "delay", "as_json")
+    replay = {name: options.pop(name) for name in shared}
+    _replay([file], describe_table(**options), **replay)
+
+
+def _replay(
+    files: Sequence[str],
+    table: TableOptions | None,
+    *,
+    skip_bad_rows: bool,
+    url: str,
+    key: str | None,
+    session: str | None,
+    policy: dict[str, Any] | None,
+    seed: int | None,
+    delay: int,
+    as_json: bool,
+) -> None:
+    started = time.monotonic()
+    with (
+        opened_log(files, table, skip_bad_rows=skip_bad_rows, seed=seed) as log,
+        common.connect(url, key) as client,
+    ):
+        opened = open_session(
+            client,
+            session,
+            prefix="csv" if table else "yahoo-synthetic" if log.synthetic else "yahoo",
+            arms=log.first_pool,
+            objectives=log.objectives,
+            policy=policy,
+            seed=seed,
+        )
+        with gentle_interrupt() as pressed, common.progress(opened.id, log.rows) as advance:
+            replayed = replay_log(
+                client, opened, log, delay=delay, on_rows=advance, should_stop=pressed
+            )
+        summary = _summary(log, replayed, opened, client.get_session(opened.id))
+    summary |= {"delay": delay, "seconds": round(time.monotonic() - started, 3)}
+    (common.print_json if as_json else _print_summary)(summary)
+    if not replayed.complete:
+        raise SystemExit(INTERRUPTED_STATUS)
+
+
+def _summary(log: Log, replayed: Replayed, before: Session, after: Session) -> dict[str, Any]:
+    matches = replayed.matches
+    named = partial(zip, [objective["name"] for objective in log.objectives], strict=True)
+    return {
+        "session": after.id,
+        "policy": after.config.policy,
+        "synthetic": log.synthetic,
+        "complete": replayed.complete,
+        "rows": replayed.rows,
+        "bad_rows": log.bad_rows,
+        "matched": matches.count,
+        "mean_reward": dict(named(matches.means())),
+        "standard_error": dict(named(matches.standard_errors())),
+        "uniform_reward": dict(named(uniform_means(log.read(), replayed.rows))),
+        "changes": after.epoch - before.epoch,
+        "arms": [
+            {"name": arm, "matched": count, "mean_reward": dict(named(matches.arm_means(arm)))}
+            for arm, count in matches.by_arm.most_common()
+        ],
+        "warnings": list(log.warnings),
+    }
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    rows, matched, arms = summary["rows"], summary["matched"], summary["arms"]
+    say(f"Session {summary['session']}, policy {summary['policy']['name']}")
+    say(
+        f"{'Replayed' if summary['complete'] else 'Interrupted after'} {rows:,} "
+        f"{'synthetic ' if summary['synthetic'] else ''}rows in {summary['seconds']:,.1f} s. "
+        f"Matched: {matched:,}{f' (1 in {rows / matched:,.1f})' if matched else ''}. "
+        f"Changes detected: {summary['changes']:,}."
+    )
+    if not matched:
+        return
+    objectives = list(summary["mean_reward"])
+    figures = ("mean_reward", "standard_error", "uniform_reward")
+    say()
+    print_table(
+        ["Objective", "Mean reward", "Standard error", "Uniform choice"],
+        [[name, *(_figure(summary[figure][name]) for figure in figures)] for name in objectives],
+    )
+    say()
+    print_table(
+        ["Arm", "Matched", "Share", *objectives],
+        [
+            [
+                arm["name"],
+                f"{arm['matched']:,}",
+                f"{arm['matched'] / matched:.1%}",
+                *map(_figure, arm["mean_reward"].values()),
+            ]
+            for arm in arms[:_ARMS_SHOWN]
+        ],
+    )
+    if len(arms) > _ARMS_SHOWN:
+        say(f"and {len(arms) - _ARMS_SHOWN:,} more; --json lists them all.")
+
+
+def _figure(value: float) -> str:
+    if math.isnan(value):
+        return "-"
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
