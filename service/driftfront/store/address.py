@@ -5,16 +5,7 @@ import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
-from urllib.parse import parse_qsl, unquote
-
-from redis.asyncio.connection import (
-    AbstractConnection,
-    Connection,
-    SSLConnection,
-    UnixDomainSocketConnection,
-)
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
+from urllib.parse import unquote
 
 from driftfront.errors import ConfigurationError
 
@@ -33,29 +24,20 @@ _OPTIONS = ("db", "username", "password", "sentinel_username", "sentinel_passwor
 
 
 @dataclass(frozen=True)
+class Login:
+    username: str
+    password: str = field(repr=False)
+    database: int = 0
+
+
+@dataclass(frozen=True)
 class Address:
     kind: Literal["single", "cluster", "sentinel"]
     seeds: tuple[Node, ...]
     primary_name: str
-    login: dict[str, Any] = field(repr=False)
-    sentinel_login: dict[str, Any] = field(repr=False)
-    tls: dict[str, Any] | None
-
-    def connection(self, node: Node, *, sentinel: bool = False) -> AbstractConnection:
-        """An unopened connection that never retries: a repeat is the caller's to decide."""
-        options: dict[str, Any] = {
-            **(self.sentinel_login if sentinel else self.login),
-            "protocol": 2,
-            "retry": Retry(NoBackoff(), 0),
-            "socket_timeout": None,
-            "socket_connect_timeout": None,
-            "driver_info": None,
-        }
-        host, port = node
-        if port == 0:
-            return UnixDomainSocketConnection(path=host, **options)
-        options |= {"host": host, "port": port, "socket_keepalive": True}
-        return Connection(**options) if self.tls is None else SSLConnection(**options, **self.tls)
+    login: Login
+    sentinel_login: Login
+    tls: ssl.SSLContext | None
 
 
 def parse_address(url: str) -> Address:
@@ -65,7 +47,9 @@ def parse_address(url: str) -> Address:
             "must look like redis://[user:password@]host[:port][/db], with the scheme redis, "
             "rediss, unix, redis+cluster or redis+sentinel; percent-encode / and ? in a password"
         )
-    query = dict(parse_qsl(match["query"] or ""))
+    # Not parse_qsl, which would turn a + in a password into a space.
+    pairs = (pair.partition("=") for pair in (match["query"] or "").split("&") if pair)
+    query = {name: unquote(value) for name, _, value in pairs}
     if not set(query) <= set(_OPTIONS):
         raise _refusal(f"has an unknown option; the options are {', '.join(_OPTIONS)}")
     kind: Any = match["kind"] or "single"
@@ -85,20 +69,22 @@ def parse_address(url: str) -> Address:
         primary_name, _, database = database.partition("/")
         if not primary_name:
             raise _refusal("needs the primary's name, as in redis+sentinel://host:26379/NAME")
-    database = query.get("db", database) or "0"
-    if not database.isdecimal() or (kind == "cluster" and int(database)):
+    database = query.get("db") or database or "0"
+    if not re.fullmatch("[0-9]{1,9}", database) or (kind == "cluster" and int(database)):
         raise _refusal("must give the database as a number, and a cluster has only 0")
     return Address(
         kind=kind,
         seeds=seeds,
         primary_name=primary_name,
-        login={
-            "username": unquote(match["user"] or "") or query.get("username"),
-            "password": unquote(match["password"] or "") or query.get("password"),
-            "db": int(database),
-        },
-        sentinel_login={name: query.get(f"sentinel_{name}") for name in ("username", "password")},
-        tls=_tls_options(query, secure=match["scheme"] == "rediss"),
+        login=Login(
+            unquote(match["user"] or "") or query.get("username", ""),
+            unquote(match["password"] or "") or query.get("password", ""),
+            int(database),
+        ),
+        sentinel_login=Login(
+            query.get("sentinel_username", ""), query.get("sentinel_password", "")
+        ),
+        tls=_tls_context(query, secure=match["scheme"] == "rediss"),
     )
 
 
@@ -109,24 +95,32 @@ def _node(text: str, default_port: int) -> Node:
     return match["ipv6"] or match["host"], port
 
 
-def _tls_options(query: dict[str, str], *, secure: bool) -> dict[str, Any] | None:
-    options: dict[str, Any] = {name: query[name] for name in _TLS_OPTIONS if name in query}
+def _tls_context(query: dict[str, str], *, secure: bool) -> ssl.SSLContext | None:
     if not secure:
-        if options:
+        if query.keys() & _TLS_OPTIONS:
             raise _refusal("has TLS options, so its scheme must start with rediss")
         return None
     for name in _TLS_FILES:
-        if name in options and not Path(options[name]).is_file():
+        if name in query and not Path(query[name]).is_file():
             raise _refusal(f"names a file in {name} that does not exist")
-    modes = {"required": ssl.CERT_REQUIRED, "optional": ssl.CERT_OPTIONAL, "none": ssl.CERT_NONE}
-    mode = options.get("ssl_cert_reqs", "required")
-    check = options.get("ssl_check_hostname", "true").lower()
-    if mode not in modes or check not in ("true", "false"):
+    mode = query.get("ssl_cert_reqs", "required").lower()
+    check = query.get("ssl_check_hostname", "true").lower()
+    if mode not in ("required", "none") or check not in ("true", "false"):
         raise _refusal(
-            "takes required, optional or none for ssl_cert_reqs, "
-            "and true or false for ssl_check_hostname"
+            "takes required or none for ssl_cert_reqs, and true or false for ssl_check_hostname"
         )
-    return options | {"ssl_cert_reqs": modes[mode], "ssl_check_hostname": check == "true"}
+    if "ssl_keyfile" in query and "ssl_certfile" not in query:
+        raise _refusal("has ssl_keyfile without ssl_certfile")
+    try:
+        context = ssl.create_default_context(cafile=query.get("ssl_ca_certs"))
+        if "ssl_certfile" in query:
+            # With no password given, OpenSSL would stop and ask for one.
+            context.load_cert_chain(query["ssl_certfile"], query.get("ssl_keyfile"), password="")
+    except OSError:
+        raise _refusal("names a TLS file that is not readable, unencrypted PEM") from None
+    context.check_hostname = mode == "required" and check == "true"
+    context.verify_mode = ssl.CERT_REQUIRED if mode == "required" else ssl.CERT_NONE
+    return context
 
 
 def _refusal(cause: str) -> ConfigurationError:

@@ -5,104 +5,119 @@ command leaves at once. Owning the connection also lets one WAIT cover all of it
 """
 
 import asyncio
+from collections.abc import Awaitable, Callable
 from typing import Any
 
-import hiredis
-from redis import exceptions
-from redis.asyncio.connection import AbstractConnection
-
 from driftfront.errors import StoreUnavailableError
+from driftfront.store.connection import Command, ConnectError, Connection, pack
 
-Command = tuple[str | bytes | int | float, ...]
+__all__ = ["Command", "Link", "NotSentError"]
+
 _Queued = tuple[bytes, bool, "asyncio.Future[Any]"]
+
+# Timers run before sockets are read, so a worker that was held up looks once more for its reply.
+_LAST_LOOK_S = 0.02
+
+
+class NotSentError(StoreUnavailableError):
+    """The command never left, so it is safe to send it elsewhere."""
 
 
 class Link:
     def __init__(
-        self, connection: AbstractConnection, timeout_s: float, wait_replicas: int = 0
+        self, connect: Callable[[], Awaitable[Connection]], timeout_s: float, wait_replicas: int = 0
     ) -> None:
-        self._connection = connection
+        self._connect = connect
         self._timeout_s = timeout_s
         self._wait_replicas = wait_replicas
+        self._connection: Connection | None = None
+        self._connecting: asyncio.Task[None] | None = None
         self._queue: list[_Queued] = []
-        self._sender: asyncio.Task[None] | None = None
+        self._sent: list[_Queued] = []
+        # The next step, or the deadline of the one under way. None when there is nothing to do.
+        self._next: asyncio.Handle | None = None
 
     def send(self, command: Command, *, durable: bool = False) -> "asyncio.Future[Any]":
         """Queue a command. A failure is the future's result, not its exception."""
         loop = asyncio.get_running_loop()
         reply = loop.create_future()
-        self._queue.append((hiredis.pack_command(command), durable, reply))
-        if self._sender is None:
-            self._sender = loop.create_task(self._drain())
+        self._queue.append((pack(command), durable, reply))
+        if self._next is None:
+            self._next = loop.call_soon(self._begin)
         return reply
 
     async def close(self) -> None:
-        if self._sender is not None:
-            await asyncio.wait([self._sender])
-        await self._connection.disconnect(nowait=True)
+        """Fails whatever is still waiting."""
+        connecting = self._connecting
+        self._fail("is no longer connected, because the service is stopping")
+        if connecting is not None:
+            await asyncio.wait([connecting])
+        await asyncio.sleep(0)  # The loop closes the socket on its next turn.
 
-    async def _drain(self) -> None:
+    def _begin(self) -> None:
+        loop = asyncio.get_running_loop()
+        self._next = loop.call_later(self._timeout_s, self._look_once_more)
+        if self._connection is not None and self._connection.is_open:
+            self._transmit(self._connection)
+        else:
+            self._connecting = loop.create_task(self._reconnect())
+
+    async def _reconnect(self) -> None:
         try:
-            while self._queue:
-                batch, self._queue = self._queue, []
-                try:
-                    async with asyncio.timeout(self._timeout_s):
-                        replies = await self._round_trip(batch)
-                except Exception as error:
-                    await self._connection.disconnect(nowait=True)
-                    # Those behind would wait out a second timeout on the same dead server.
-                    batch, self._queue = batch + self._queue, []
-                    replies = [StoreUnavailableError(self._describe(error)) for _ in batch]
-                for (_, _, future), reply in zip(batch, replies, strict=True):
-                    if not future.done():
-                        future.set_result(reply)
-        finally:
-            self._sender = None
+            self._connection = await self._connect()
+        except ConnectError as error:
+            self._connecting = None
+            self._fail(str(error))
+        else:
+            self._connecting = None
+            self._transmit(self._connection)
 
-    async def _round_trip(self, batch: list[_Queued]) -> list[Any]:
-        connection = self._connection
-        if connection.is_connected and await self._was_closed():
-            await connection.disconnect(nowait=True)
-        packed = [command for command, _, _ in batch]
-        waits = self._wait_replicas > 0 and any(durable for _, durable, _ in batch)
-        if waits:
+    def _transmit(self, connection: Connection) -> None:
+        self._sent, self._queue = self._queue, []
+        packed = [command for command, _, _ in self._sent]
+        if self._wait_replicas and any(durable for _, durable, _ in self._sent):
             wait_ms = max(1, int(self._timeout_s * 500))
-            packed.append(hiredis.pack_command(("WAIT", self._wait_replicas, wait_ms)))
-        await connection.send_packed_command(b"".join(packed), check_health=False)
-        replies = []
-        for _ in packed:
-            try:
-                replies.append(await connection.read_response())
-            except exceptions.ResponseError as error:
-                replies.append(error.with_traceback(None))
-        if not waits:
-            return replies
-        confirmed = replies.pop()
-        if isinstance(confirmed, int) and confirmed >= self._wait_replicas:
-            return replies
+            packed.append(pack(("WAIT", self._wait_replicas, wait_ms)))
+        connection.ask(packed, self._receive)
+
+    def _receive(self, replies: list[Any] | str) -> None:
+        if isinstance(replies, str):
+            self._fail(replies)
+            return
+        sent, self._sent = self._sent, []
+        if len(replies) > len(sent):
+            confirmed = replies.pop()
+            if not isinstance(confirmed, int) or confirmed < self._wait_replicas:
+                replies = self._unconfirmed(sent, replies)
+        for (_, _, future), reply in zip(sent, replies, strict=True):
+            if not future.done():
+                future.set_result(reply)
+        if self._next is not None:
+            self._next.cancel()
+        # After the callers just woken, so that their next commands share the trip.
+        self._next = asyncio.get_running_loop().call_soon(self._begin) if self._queue else None
+
+    def _unconfirmed(self, sent: list[_Queued], replies: list[Any]) -> list[Any]:
         cause = f"could not confirm the write on {self._wait_replicas} replica(s)"
         return [
             StoreUnavailableError(cause) if durable and not isinstance(reply, Exception) else reply
-            for (_, durable, _), reply in zip(batch, replies, strict=True)
+            for (_, durable, _), reply in zip(sent, replies, strict=True)
         ]
 
-    async def _was_closed(self) -> bool:
-        """Whether the server hung up while we were idle, so that nothing need fail for it."""
-        try:
-            return await self._connection.can_read()
-        except exceptions.ConnectionError:
-            return True
+    def _look_once_more(self) -> None:
+        cause = f"did not answer within {self._timeout_s:g} s"
+        self._next = asyncio.get_running_loop().call_later(_LAST_LOOK_S, self._fail, cause)
 
-    def _describe(self, error: Exception) -> str:
-        # A server's own words may repeat the arguments of AUTH, so they are not passed on.
-        if isinstance(error, TimeoutError | exceptions.TimeoutError):
-            return f"did not answer within {self._timeout_s:g} s"
-        if isinstance(error, exceptions.AuthenticationError):
-            return "refused the user name or password"
-        if isinstance(error, exceptions.BusyLoadingError):
-            return "is loading its data"
-        if isinstance(error, exceptions.ResponseError):
-            return "refused the login or the database number"
-        if "SSL" in str(error):
-            return "failed the TLS handshake"
-        return "cannot be reached"
+    def _fail(self, cause: str) -> None:
+        for pending in (self._next, self._connecting):
+            if pending is not None:
+                pending.cancel()
+        if self._connection is not None:
+            self._connection.abort()
+        # Those still queued would wait out a second timeout on the same dead server.
+        for batch, error in ((self._sent, StoreUnavailableError), (self._queue, NotSentError)):
+            for _, _, future in batch:
+                if not future.done():
+                    future.set_result(error(cause))
+        self._sent, self._queue = [], []
+        self._next = self._connecting = self._connection = None

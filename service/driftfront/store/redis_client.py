@@ -2,33 +2,37 @@
 
 import asyncio
 import time
+from contextlib import suppress
 from typing import Any
-
-from redis import exceptions
 
 from driftfront import metrics
 from driftfront.errors import CorruptSessionError, StoreUnavailableError
 from driftfront.store.address import Node, parse_address
-from driftfront.store.keys import KeyGroup
-from driftfront.store.link import Command
+from driftfront.store.keys import INDEX_KEYS, KeyGroup
+from driftfront.store.link import Command, NotSentError
 from driftfront.store.scripts import PROBE, Script
 from driftfront.store.topology import topology_for
 
 _MIGRATION_PAUSE_S = 0.01
-_REFUSALS = {
-    exceptions.OutOfMemoryError: "is out of memory",
-    exceptions.ReadOnlyError: "is read-only",
-    exceptions.NoPermissionError: "denies this user a command or key that Driftfront needs",
-    exceptions.MasterDownError: "has lost its primary",
-    exceptions.ClusterDownError: "is a cluster that is down",
-    exceptions.MovedError: "is a cluster, so its URL must start with redis+cluster://",
-    exceptions.TryAgainError: "is still moving this session to another server",
-}
-_REFUSALS_BY_WORD = {
+_DENIED = "denies this user a command or key that Driftfront needs"
+_CAUSE_BY_CODE = {
+    "OOM": "is out of memory",
+    "READONLY": "is read-only",
     "MISCONF": "refuses writes because it cannot save to disk",
     "NOREPLICAS": "refuses writes because it has too few replicas",
+    "LOADING": "is loading its data",
     "BUSY": "is busy with a script",
-    "ACL": "denies this user a command or key that Driftfront needs",
+    "NOAUTH": "needs a password",
+    "NOPERM": _DENIED,
+    "DENIED": "is in protected mode, and takes connections from its own machine only",
+    "MASTERDOWN": "has lost its primary",
+    "CLUSTERDOWN": "is a cluster that is down",
+    **dict.fromkeys(("MOVED", "ASK", "TRYAGAIN"), "is still moving this session to another server"),
+}
+_CAUSE_BY_PHRASE = {
+    "ACL failure": _DENIED,
+    "user executing the script can't": _DENIED,
+    "max number of clients": "has too many clients",
     "unexpected symbol near '#'": "is older than Redis 7.0",
 }
 
@@ -56,9 +60,11 @@ class RedisClient:
         durable: bool = False,
     ) -> Any:
         topology = self._topology
-        deadline = time.monotonic() + self._timeout_s
-        if topology.stale:
+        started = time.monotonic()
+        if not topology.is_known:
             await self.rediscover()
+        elif started > topology.review_at:
+            topology.review()
         node, asking = topology.owner(keys.slot), False
         while True:
             link = topology.link(node)
@@ -67,23 +73,17 @@ class RedisClient:
             reply = await link.send(command, durable=durable)
             if not isinstance(reply, Exception):
                 return reply
-            if isinstance(reply, exceptions.NoScriptError) and script and command[0] != "EVAL":
+            if script and command[0] != "EVAL" and _code(reply) == "NOSCRIPT":
                 command = ("EVAL", script.source, *command[2:])
-            elif not self._clustered or time.monotonic() > deadline:
+                continue
+            in_time = time.monotonic() < started + self._timeout_s
+            route = await self._reroute(reply, node, keys.slot) if in_time else None
+            if route is None:
                 raise self._failure(reply, keys.name)
-            elif isinstance(reply, exceptions.AskError):
-                asking = not isinstance(reply, exceptions.MovedError)
-                if not asking:
-                    topology.suspect()
-                node = (reply.host or node[0], reply.port)
-            elif isinstance(reply, exceptions.TryAgainError):
-                await asyncio.sleep(_MIGRATION_PAUSE_S)
-                node, asking = topology.owner(keys.slot), False
-            else:
-                raise self._failure(reply, keys.name)
+            node, asking = route
 
     async def rediscover(self) -> None:
-        """Ask the cluster or Sentinel where the primaries are now."""
+        """Ask the cluster or Sentinel where the primaries are now. Calls do so when need be."""
         try:
             await self._topology.refresh()
         except StoreUnavailableError:
@@ -92,7 +92,11 @@ class RedisClient:
 
     async def check_writable(self) -> None:
         """Raise unless every primary would accept a write now."""
-        await self._on_primaries(("EVAL", PROBE.source, 0), durable=True)
+        # Only a command with a key learns that a cluster is down, or that it is a cluster at all.
+        await asyncio.gather(
+            self._on_primaries(("EVAL", PROBE.source, 0), durable=True),
+            self.run(PROBE, INDEX_KEYS),
+        )
 
     async def eviction_policies(self) -> set[str]:
         """The `maxmemory-policy` of each primary. INFO is allowed where CONFIG often is not."""
@@ -106,13 +110,29 @@ class RedisClient:
     async def close(self) -> None:
         await self._topology.close()
 
+    async def _reroute(self, error: Exception, node: Node, slot: int) -> tuple[Node, bool] | None:
+        """Where else to send a command that did not run, and whether ASKING must go first."""
+        topology, code = self._topology, _code(error)
+        if self._clustered and code in ("MOVED", "ASK"):
+            if code == "MOVED":
+                topology.review()
+            host, _, port = str(error).split()[2].rpartition(":")
+            return (host or node[0], int(port)), code == "ASK"
+        if self._clustered and code == "TRYAGAIN":
+            await asyncio.sleep(_MIGRATION_PAUSE_S)
+            return topology.owner(slot), False
+        if not topology.is_fixed and (code == "READONLY" or isinstance(error, NotSentError)):
+            with suppress(StoreUnavailableError):
+                await topology.refresh()
+            if topology.owner(slot) != node:
+                return topology.owner(slot), False
+        return None
+
     async def _on_primaries(self, command: Command, *, durable: bool = False) -> list[Any]:
-        if self._topology.stale:
+        if not self._topology.is_known:
             await self.rediscover()
-        nodes: set[Node] = self._topology.primaries()
-        replies = await asyncio.gather(
-            *(self._topology.link(node).send(command, durable=durable) for node in nodes)
-        )
+        links = map(self._topology.link, self._topology.primaries())
+        replies = await asyncio.gather(*(link.send(command, durable=durable) for link in links))
         for reply in replies:
             if isinstance(reply, Exception):
                 raise self._failure(reply, None)
@@ -120,16 +140,24 @@ class RedisClient:
 
     def _failure(self, error: Exception, session: str | None) -> Exception:
         metrics.redis_errors.inc()
-        text = str(error)
-        cause = error.cause if isinstance(error, StoreUnavailableError) else None
-        cause = cause or _REFUSALS.get(type(error))  # type: ignore[arg-type]
-        cause = cause or next(
-            (why for word, why in _REFUSALS_BY_WORD.items() if word in text), None
-        )
+        text, cause = str(error), self._known_cause(error)
         if cause is None and session is not None:
             if "WRONGTYPE" in text:
                 return CorruptSessionError(session, "one of its keys holds the wrong type")
             if "user_script" in text:
                 return CorruptSessionError(session, "its records cannot be read")
-        self._topology.suspect()
+        if not self._topology.is_fixed:
+            self._topology.review()
         return StoreUnavailableError(cause or f"refused a command ({text[:120]})")
+
+    def _known_cause(self, error: Exception) -> str | None:
+        if isinstance(error, StoreUnavailableError):
+            return error.cause
+        if _code(error) == "MOVED" and not self._clustered:
+            return "is a cluster, so its URL must start with redis+cluster://"
+        by_phrase = (cause for phrase, cause in _CAUSE_BY_PHRASE.items() if phrase in str(error))
+        return _CAUSE_BY_CODE.get(_code(error)) or next(by_phrase, None)
+
+
+def _code(error: Exception) -> str:
+    return str(error).partition(" ")[0]

@@ -1,18 +1,32 @@
 """Which server holds a key: the only one, Sentinel's primary, or the owner of its slot."""
 
 import asyncio
+import math
+import time
 from bisect import bisect_right
+from collections.abc import Awaitable, Iterable
+from functools import partial
+from typing import Any
+
+import hiredis
 
 from driftfront.errors import StoreUnavailableError
 from driftfront.store.address import Address, Node
+from driftfront.store.connection import connect
 from driftfront.store.link import Link
+
+# How long the slower servers have to add their answers to the first. A stalled one delays nobody.
+_STRAGGLER_WAIT_S = 0.05
 
 
 class Topology:
     """A single server. Subclasses find theirs in `_discover`."""
 
+    _review_every_s = math.inf
+
     def __init__(self, address: Address, timeout_s: float, wait_replicas: int) -> None:
-        self.stale = address.kind != "single"
+        self.is_fixed = self.is_known = address.kind == "single"
+        self.review_at = math.inf
         self._address = address
         self._timeout_s = timeout_s
         self._wait_replicas = wait_replicas
@@ -23,8 +37,8 @@ class Topology:
 
     def link(self, node: Node) -> Link:
         if node not in self._links:
-            connection = self._address.connection(node)
-            self._links[node] = Link(connection, self._timeout_s, self._wait_replicas)
+            opener = partial(connect, node, self._address.login, self._address.tls)
+            self._links[node] = Link(opener, self._timeout_s, self._wait_replicas)
         return self._links[node]
 
     def owner(self, slot: int) -> Node:
@@ -33,19 +47,21 @@ class Topology:
     def primaries(self) -> set[Node]:
         return set(self._owners)
 
-    def suspect(self) -> None:
-        """Look for the servers again before the next call."""
-        self.stale = self._address.kind != "single"
-
-    async def refresh(self) -> None:
+    def review(self) -> "asyncio.Task[str | None]":
+        """Look for the servers again, in the background. Calls go on to the last ones known."""
+        self.review_at = time.monotonic() + self._review_every_s
         if self._discovery is None or self._discovery.done():
             self._discovery = asyncio.create_task(self._discover())
-        if failure := await asyncio.shield(self._discovery):
+        return self._discovery
+
+    async def refresh(self) -> None:
+        if failure := await asyncio.shield(self.review()):
             raise StoreUnavailableError(failure)
-        self.stale = False
+        self.is_known = True
 
     async def close(self) -> None:
         if self._discovery is not None:
+            self._discovery.cancel()
             await asyncio.wait([self._discovery])
         await asyncio.gather(*(link.close() for link in self._links.values()))
 
@@ -55,50 +71,104 @@ class Topology:
 
 
 class ClusterTopology(Topology):
+    # Sooner when a node redirects or fails. This is for learning of new replicas.
+    _review_every_s = 60.0
+
+    def __init__(self, address: Address, timeout_s: float, wait_replicas: int) -> None:
+        super().__init__(address, timeout_s, wait_replicas)
+        self._members: set[Node] = set()
+
     async def _discover(self) -> str | None:
-        failure = "is not a cluster with slots assigned"
-        nodes = list({*self._address.seeds, *self._owners})
+        nodes = {*self._address.seeds, *self._members}
+        maps, failure = await _poll(self._slots_according_to(node) for node in nodes)
+        if not maps:
+            return failure or "is not a cluster with slots assigned"
+        # A node that was cut off still has its old map, so take the one that most agree on.
+        layouts = [[(first, servers[0]) for first, servers in found] for found in maps]
+        layout = max(layouts, key=layouts.count)
+        self._first_slots = [first for first, _ in layout]
+        self._owners = [owner for _, owner in layout]
+        self._members = {node for found in maps for _, servers in found for node in servers}
+        return None
 
-        async def ask(node: Node) -> tuple[Node, object]:
-            return node, await self.link(node).send(("CLUSTER", "SLOTS"))
-
-        # All are asked at once, so that a stalled node delays nobody.
-        for answer in asyncio.as_completed([ask(node) for node in nodes]):
-            (asked_host, _), ranges = await answer
-            if isinstance(ranges, list) and ranges:
-                ranges.sort(key=lambda entry: entry[0])
-                self._first_slots = [entry[0] for entry in ranges]
-                self._owners = [
-                    ((entry[2][0] or b"").decode() or asked_host, entry[2][1]) for entry in ranges
-                ]
-                return None
-            if isinstance(ranges, StoreUnavailableError):
-                failure = ranges.cause
-        return failure
+    async def _slots_according_to(self, node: Node) -> object:
+        """Each range's first slot and its servers, the primary first."""
+        ranges = await self.link(node).send(("CLUSTER", "SLOTS"))
+        if not isinstance(ranges, list):
+            return ranges
+        return sorted(
+            (first, [((host or b"").decode() or node[0], port) for host, port, *_ in servers])
+            for first, _, *servers in ranges
+        )
 
 
 class SentinelTopology(Topology):
+    # A replaced primary that is still running accepts writes, and then throws them away.
+    _review_every_s = 0.5
+
     def __init__(self, address: Address, timeout_s: float, wait_replicas: int) -> None:
         super().__init__(address, timeout_s, wait_replicas)
+        self._epoch = 0
         self._sentinels = [
-            Link(address.connection(node, sentinel=True), timeout_s) for node in address.seeds
+            Link(partial(connect, node, address.sentinel_login, address.tls), timeout_s)
+            for node in address.seeds
         ]
 
     async def _discover(self) -> str | None:
-        failure = "has no primary of that name in Sentinel"
-        question = ("SENTINEL", "GET-MASTER-ADDR-BY-NAME", self._address.primary_name)
-        for answer in asyncio.as_completed([link.send(question) for link in self._sentinels]):
-            found = await answer
-            if isinstance(found, list):
-                self._owners = [(found[0].decode(), int(found[1]))]
-                return None
-            if isinstance(found, StoreUnavailableError):
-                failure = f"is unknown, because Sentinel {found.cause}"
-        return failure
+        found, failure = await _poll(map(self._primary_according_to, self._sentinels))
+        if not found:
+            if failure:
+                return f"is unknown, because Sentinel {failure}"
+            return "has no primary of that name in Sentinel"
+        # Each failover raises the epoch. A lower one is from a Sentinel that missed the news,
+        # unless all say so: then they were set up anew.
+        epoch, primary = max(found)
+        if epoch >= self._epoch or len(found) == len(self._sentinels):
+            self._epoch, self._owners = epoch, [primary]
+        return None
+
+    async def _primary_according_to(self, sentinel: Link) -> object:
+        name = self._address.primary_name
+        # Only the second names the new primary while a failover is still being completed.
+        facts, primary = await asyncio.gather(
+            sentinel.send(("SENTINEL", "MASTER", name)),
+            sentinel.send(("SENTINEL", "GET-MASTER-ADDR-BY-NAME", name)),
+        )
+        if not isinstance(primary, list):
+            return primary
+        epoch = int(facts[facts.index(b"config-epoch") + 1]) if isinstance(facts, list) else 0
+        return [epoch, (primary[0].decode(), int(primary[1]))]
 
     async def close(self) -> None:
         await super().close()
         await asyncio.gather(*(link.close() for link in self._sentinels))
+
+
+async def _poll(questions: Iterable[Awaitable[object]]) -> tuple[list[Any], str | None]:
+    """Ask all at once. Gives the answers that are lists with items, and why another is missing."""
+    waiting = {asyncio.ensure_future(question) for question in questions}
+    answers: list[Any] = []
+    failure = None
+    try:
+        while waiting:
+            done, waiting = await asyncio.wait(
+                waiting,
+                timeout=_STRAGGLER_WAIT_S if answers else None,
+                return_when=asyncio.FIRST_COMPLETED,
+            )
+            if not done:
+                break
+            for answer in (task.result() for task in done):
+                if isinstance(answer, list) and answer:
+                    answers.append(answer)
+                elif isinstance(answer, StoreUnavailableError):
+                    failure = answer.cause
+                elif isinstance(answer, hiredis.ReplyError) and str(answer).startswith("NOAUTH"):
+                    failure = "needs a password"
+    finally:
+        for task in waiting:
+            task.cancel()
+    return answers, failure
 
 
 def topology_for(address: Address, timeout_s: float, wait_replicas: int) -> Topology:
