@@ -1,0 +1,84 @@
+"""`driftfront experiments`."""
+
+from pathlib import Path
+
+import click
+
+from driftfront_cli import common
+from driftfront_cli.compare import RUNS, fixed_seed_option
+from driftfront_replay.files import InputError
+from driftfront_replay.scenarios import Scenario, load_scenario, save_scenario
+from driftfront_replay.simulation.jcas import JcasModel
+from driftfront_replay.simulation.world import ScenarioWorld
+
+_PAPERS_RUNS = 100
+_YAHOO_RUNS = 20
+
+
+@click.command()
+@click.option(
+    "--yahoo",
+    "logs",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    multiple=True,
+    help="Your copy of a Yahoo log. Repeat it for more.  [default: a synthetic one]",
+)
+@click.option(
+    "--out",
+    type=click.Path(file_okay=False, writable=True, path_type=Path),
+    default="experiments",
+    show_default=True,
+    help="Where the page, its figures and the Yahoo scenario go.",
+)
+@click.option(
+    "--runs",
+    type=RUNS,
+    metavar="N",
+    help=f"Runs of each policy.  [default: {_PAPERS_RUNS}, and {_YAHOO_RUNS} on Yahoo]",
+)
+@fixed_seed_option
+def experiments(logs: tuple[Path, ...], out: Path, runs: int | None, seed: int) -> None:
+    """Run the JCAS, synthetic and Yahoo experiments of the paper, and again with late rewards.
+
+    It takes a few minutes, and needs no service. The tables and figures go into experiments.md in
+    the --out folder. If that page exists, they are refreshed in place and its other text is kept.
+    """
+    from driftfront_replay.experiments.page import PAGE, write_page
+    from driftfront_replay.experiments.paper import Experiment
+    from driftfront_replay.experiments.report import conduct, parts
+    from driftfront_replay.simulation.tables import Table
+
+    with common.friendly_errors(InputError):
+        yahoo = _yahoo(logs, seed)
+        out.mkdir(parents=True, exist_ok=True)
+        scenario_file = out / f"{yahoo.name}.json"
+        save_scenario(yahoo, scenario_file)
+        yahoo_title = "Yahoo" if yahoo.name == "yahoo" else "Yahoo (synthetic log)"
+        synthetic = ScenarioWorld(load_scenario("synthetic"))
+        findings = []
+        for experiment in (
+            Experiment("jcas", "JCAS", JcasModel(), runs or _PAPERS_RUNS),
+            Experiment("synthetic", "Synthetic", synthetic, runs or _PAPERS_RUNS),
+            Experiment("yahoo", yahoo_title, ScenarioWorld(yahoo), runs or _YAHOO_RUNS),
+        ):
+            with common.progress(experiment.title, 1) as advance:
+                findings.append(conduct(experiment, seed, advance))
+        page = parts(findings, seed)
+        for part in page.values():
+            if isinstance(part, Table):
+                common.print_table(part.headers, part.rows, title=part.title)
+                common.say()
+        write_page(out, page)
+    common.say(f"The tables and figures are in {out / PAGE}")
+    common.say(f"`driftfront replay scenario` can drive a service with {scenario_file}")
+
+
+def _yahoo(logs: tuple[Path, ...], seed: int) -> Scenario:
+    from driftfront_replay.experiments.paper import synthetic_yahoo
+    from driftfront_replay.logs.yahoo_preparation import prepare_scenario
+
+    if not logs:
+        with common.progress("Generating a synthetic log", 1) as advance:
+            return synthetic_yahoo(seed, advance)
+    with common.progress("Reading the log", sum(log.stat().st_size for log in logs)) as advance:
+        return prepare_scenario(logs, on_read=advance)

@@ -1,0 +1,1 @@
+"""Simulated traffic at a pace that a person can follow."""

@@ -1,0 +1,168 @@
+"""Runs the service's own policies on a world in process, many times and on every core."""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from multiprocessing.pool import ThreadPool
+from typing import NamedTuple
+
+import numpy as np
+from driftfront.bandit.play import play
+
+from driftfront.bandit import Policy, PolicyError, make_policy
+from driftfront_replay.simulation import tuning
+from driftfront_replay.simulation.policies import Spec, options_of, with_horizon
+from driftfront_replay.simulation.scoring import Scorer
+from driftfront_replay.simulation.world import (
+    Floats,
+    SimulationError,
+    World,
+    floors,
+    optimised,
+    reward_chunks,
+    scaled,
+)
+
+# A run holds the reward of every arm at every step, and each core plays a run of its own.
+_MOST_REWARDS = 100_000_000
+_REWARDS_IN_MEMORY = 200_000_000
+_SCORING, _TUNING = range(2)
+
+
+class _Run(NamedTuple):
+    plays: Floats
+    restarts: int
+
+
+@dataclass
+class Result:
+    """One policy over all runs. The curves are cumulative regret at the scorer's `edges`."""
+
+    spec: Spec
+    scorer: Scorer
+    curves: list[Floats] = field(default_factory=list)
+    _evenness: float = 0.0
+    _restarts: int = 0
+    _plays: Floats | float = 0.0
+
+    def add(self, run: _Run) -> None:
+        self.curves.append(self.scorer.regret_curve(run.plays))
+        self._evenness += self.scorer.evenness(run.plays)
+        self._restarts += run.restarts
+        self._plays += run.plays
+
+    @property
+    def curve(self) -> Floats:
+        mean: Floats = np.mean(self.curves, axis=0)
+        return mean
+
+    @property
+    def curve_se(self) -> Floats:
+        """NaN after a single run, which says nothing of the spread."""
+        if len(self.curves) < 2:
+            return np.full_like(self.curve, np.nan)
+        error: Floats = np.std(self.curves, axis=0, ddof=1) / math.sqrt(len(self.curves))
+        return error
+
+    @property
+    def plays(self) -> Floats:
+        """The mean plays of each arm in each of the scorer's bins."""
+        return np.asarray(self._plays) / len(self.curves)
+
+    def scores(self) -> dict[str, float]:
+        return {
+            "regret": float(self.curve[-1]),
+            "regret_se": float(self.curve_se[-1]),
+            "evenness": self._evenness / len(self.curves),
+            "restarts": self._restarts / len(self.curves),
+        }
+
+
+class Comparison:
+    """Within a run every policy meets the same rewards, whichever others it is compared with."""
+
+    def __init__(
+        self, world: World, policies: Mapping[str, Spec], *, runs: int, seed: int, delay: int = 0
+    ) -> None:
+        self._world, self._runs, self._seed = world, runs, seed
+        self._steps = sum(world.segment_steps)
+        self._delay = min(delay, self._steps)
+        self._shape = (self._steps, len(world.arms), len(world.objectives))
+        if math.prod(self._shape) > _MOST_REWARDS:
+            raise SimulationError(
+                f"{world.name} is too large to compare on: steps x arms x objectives is "
+                f"{math.prod(self._shape):,}, and the limit is {_MOST_REWARDS:,}"
+            )
+        self._candidates = {
+            label: tuning.candidates(with_horizon(spec, self._steps), self._steps)
+            for label, spec in policies.items()
+        }
+        for spec, *_ in self._candidates.values():
+            if not can_play(spec, world):
+                raise PolicyError(f"{spec['name']} cannot honour a constraint; leave one out")
+        self._tuning_runs = tuning.runs(self._steps)
+        self._scorer = Scorer(world)
+
+    @property
+    def work(self) -> int:
+        """How often `run` calls `advance`."""
+        searched = sum(len(grid) for grid in self._candidates.values() if len(grid) > 1)
+        return searched * self._tuning_runs + len(self._candidates) * self._runs
+
+    def run(self, advance: Callable[[int], object] = lambda plays: None) -> dict[str, Result]:
+        specs = [self._best(grid, advance) for grid in self._candidates.values()]
+        results = self._results(specs, _SCORING, self._runs, advance)
+        return dict(zip(self._candidates, results, strict=True))
+
+    def _best(self, grid: list[Spec], advance: Callable[[int], object]) -> Spec:
+        if len(grid) == 1:
+            return grid[0]
+        # On runs of its own, so that the winner's luck is no part of its score.
+        trials = self._results(grid, _TUNING, self._tuning_runs, advance)
+        return min(trials, key=lambda trial: trial.curve[-1]).spec
+
+    def _results(
+        self, specs: Sequence[Spec], purpose: int, runs: int, advance: Callable[[int], object]
+    ) -> list[Result]:
+        results = [Result(spec, self._scorer) for spec in specs]
+        for outcomes in self._in_parallel(partial(self._play, specs, purpose), runs):
+            for result, outcome in zip(results, outcomes, strict=True):
+                result.add(outcome)
+            advance(len(specs))
+        return results
+
+    def _in_parallel(self, job: Callable[[int], list[_Run]], runs: int) -> Iterator[list[_Run]]:
+        # The compiled loop releases the GIL, so threads are enough. Those of this pool are
+        # daemons: Ctrl-C does not wait for a long run to end.
+        threads = min(os.cpu_count() or 1, _REWARDS_IN_MEMORY // math.prod(self._shape))
+        with ThreadPool(min(threads, runs)) as pool:
+            yield from pool.imap(job, range(runs))
+
+    def _play(self, specs: Sequence[Spec], purpose: int, run: int) -> list[_Run]:
+        rng = np.random.default_rng([purpose, run, self._seed])
+        seed = int(rng.integers(2**63))
+        rewards = np.empty(self._shape)
+        done = 0
+        for chunk in reward_chunks(self._world, rng):
+            rewards[done : done + len(chunk)] = scaled(self._world, chunk)
+            done += len(chunk)
+        least = floors(self._world) if self._world.constraints else None
+        outcomes = []
+        for spec in specs:
+            arms, changes = play(
+                _policy(spec, self._world), rewards, seed=seed, delay=self._delay, floors=least
+            )
+            outcomes.append(_Run(self._scorer.plays(arms), len(changes)))
+        return outcomes
+
+
+def can_play(spec: Spec, world: World) -> bool:
+    """Whether the policy honours the world's constraints. Raises `PolicyError` if it is wrong."""
+    return _policy(spec, world).honours_constraints or not world.constraints
+
+
+def _policy(spec: Spec, world: World) -> Policy:
+    options = options_of(spec)
+    return make_policy(spec["name"], options, arms=len(world.arms), optimised=optimised(world))
