@@ -1,0 +1,48 @@
+// Everything that the page shows. Views read it, and `change` draws the page again.
+
+/** What is forgotten on moving to another session. */
+export const freshView = () => ({
+  session: null,
+  buckets: [],
+  sessionError: null,
+  paused: false,
+  axes: [],
+  spanS: Infinity,
+  colours: new Map(),
+  hovered: null,
+  pinned: null,
+  pointer: null,
+  order: { column: "traffic", descending: true },
+  armFilter: "",
+  allArms: false,
+  allChanges: false,
+  allObjectives: false,
+});
+
+export const SESSIONS_A_PAGE = 50;
+
+export const state = {
+  keyRefusal: null,
+  search: "",
+  sessionsWanted: SESSIONS_A_PAGE,
+  list: null,
+  listError: null,
+  sessionId: null,
+  sizes: new Map(),
+  ...freshView(),
+};
+
+let draw = null;
+let frame = null;
+
+export function drawWith(callback) {
+  draw = callback;
+}
+
+export function change(changes = {}) {
+  Object.assign(state, changes);
+  frame ??= requestAnimationFrame(() => {
+    frame = null;
+    draw();
+  });
+}

@@ -1,0 +1,96 @@
+// A session's counts, and the warnings that an operator should not miss.
+
+import { now } from "./api.js";
+import { h } from "./dom.js";
+import { ago, count, duration, number, percent, whole } from "./format.js";
+import { holding, sum } from "./series.js";
+import { state } from "./state.js";
+
+const RATE_OVER_S = 10;
+const RECENTLY_SETTLED = 200;
+const MANY_EXPIRED = { share: 0.1, count: 5 };
+
+function pace({ buckets, paused }) {
+  const last = buckets.findLast((bucket) => bucket.selected > 0);
+  if (!last) return "none lately";
+  if (paused || now() - last.end > RATE_OVER_S) return `last ${ago(last.end)}`;
+  const recent = buckets.filter((bucket) => bucket.end > now() - RATE_OVER_S);
+  const rate = sum(recent, (bucket) => bucket.selected) / Math.max(1, now() - recent[0].start);
+  return `${number(Number(rate.toPrecision(2)))} a second`;
+}
+
+const hasManyExpired = ({ learned, expired }) =>
+  expired >= MANY_EXPIRED.count && expired > MANY_EXPIRED.share * (learned + expired);
+
+export function counts({ session }) {
+  const { selected, pending, learned, expired, cancelled } = session.counts;
+  const ofAll = (value) => (selected ? `${percent(value / selected)} of decisions` : "none yet");
+  const tile = (label, value, remark, isAlarming) =>
+    h(
+      "div",
+      { class: isAlarming && "alarming" },
+      h("dt", {}, label),
+      h("dd.figure", { title: whole(value) }, count(value)),
+      h("dd.note", {}, remark),
+    );
+  const lastChange = session.changes.at(-1);
+  return h(
+    "dl.counts.card",
+    { key: "counts" },
+    tile("Decisions", selected, selected ? pace(state) : "none yet"),
+    tile(
+      "Learned",
+      learned,
+      session.observations ? `and ${count(session.observations)} observed` : ofAll(learned),
+    ),
+    tile("Pending", pending, `${duration(session.config.reward_window_s)} window`),
+    tile("Expired", expired, ofAll(expired), hasManyExpired(session.counts)),
+    tile("Cancelled", cancelled, ofAll(cancelled)),
+    tile("Changes", session.epoch, lastChange ? `last ${ago(lastChange.time)}` : "none detected"),
+  );
+}
+
+const warning = (key, title, text) =>
+  h("p.warning", { key, role: "status" }, h("strong", {}, title), " ", text);
+
+function expiryWarning({ counts: totals, config }) {
+  const buckets = holding(
+    state.buckets,
+    RECENTLY_SETTLED,
+    ({ learned, expired }) => learned + expired,
+  );
+  const recent = {
+    learned: sum(buckets, (b) => b.learned),
+    expired: sum(buckets, (b) => b.expired),
+  };
+  const worrying = [recent, totals].find(hasManyExpired);
+  if (!worrying) return null;
+  const share = percent(worrying.expired / (worrying.learned + worrying.expired));
+  return worrying === recent
+    ? warning(
+        "expiry",
+        `${share} of recent decisions expired unrewarded.`,
+        `Nothing is learned from them. Report every objective within ${duration(config.reward_window_s)}, or give a default to one that stays silent, such as a click.`,
+      )
+    : warning(
+        "expiry",
+        `${share} of settled decisions expired unrewarded.`,
+        "Lately, rewards have arrived in time.",
+      );
+}
+
+export const warnings = ({ session, arms }) => [
+  state.sessionError &&
+    warning(
+      "stale",
+      "These figures are out of date.",
+      `${state.sessionError.message} This page keeps trying.`,
+    ),
+  expiryWarning(session),
+  arms.every((arm) => arm.missed.length) &&
+    warning(
+      "constraints",
+      "No arm meets the constraints at present.",
+      "Traffic goes to those that come nearest.",
+    ),
+];
