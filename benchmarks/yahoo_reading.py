@@ -74,7 +74,7 @@ def main() -> None:
     for name, reading in readings.items():
         print(
             f"{name}, {reading.rows:,} rows: {reading.reader_s:.2f} s against "
-            f"{reading.gzip_s:.2f} s, {reading.ratio:.2f}x (must reach {MUST_REACH:g}x, aim {AIM:g}x)"
+            f"{reading.gzip_s:.2f} s, {reading.ratio:.2f}x (must {MUST_REACH:g}x, aim {AIM:g}x)"
         )
 
 

@@ -17,8 +17,9 @@ _THINNING_STREAM = 0x7468696E
 def why_uncorrectable(lowest: float, highest: float, arms: int, rows: int) -> str | None:
     """Thinning needs every arm to have had at least the lowest propensity, in every row."""
     if highest + (arms - 1) * lowest > 1 + _ROUNDING:
+        span = f"from {lowest:g} to {highest:g}" if lowest < highest else f"of {lowest:g}"
         return (
-            f"with propensities from {lowest:g} to {highest:g}, some of the {arms} arms must have "
+            f"with propensities {span}, some of the {arms} arms must have "
             "had little or no chance in some rows, so any replay would be biased"
         )
     if highest > lowest * (1 + _ROUNDING) and rows * lowest < _FEWEST_MATCHES:

@@ -11,11 +11,18 @@ from typing import NamedTuple
 from driftfront_replay.files import quoted
 from driftfront_replay.logs.rows import MOST_ARMS
 
-FEATURE_CHARACTERS = rb"[-+.:0-9eE \t]"
-_FEATURES = re.compile(FEATURE_CHARACTERS + rb"*")
+FEATURE_CHARACTERS = b"0123456789+-.:eE \t"
+_FEATURES = re.compile(b"[%s]*" % re.escape(FEATURE_CHARACTERS))
 _ARTICLE = re.compile(rb"(?:id-)?[0-9]{1,64}")
 _FORM = "'<time> <article> <click> |user ... |<article> ...'"
 _LONGEST_CACHED_ENTRY = 256
+_CLICKS = {
+    **dict.fromkeys((b"1", b"true", b"yes"), b"1"),
+    **dict.fromkeys((b"0", b"false", b"no"), b"0"),
+}
+_STAND_IN_FOR_BAR = re.compile(rb'([;,\t])[ "]*user')
+_TO_SPACES = bytes.maketrans(b',;"', b"   ")
+_SIGN_OF_A_ROW = re.compile(rb"^\W*[0-9]{6}|\|\s*(?:id-)?[0-9]")
 
 
 class LineError(ValueError):
@@ -29,6 +36,23 @@ class Line(NamedTuple):
     """From the bar of the first article to the end of the line, line feed included."""
 
 
+def tidy(line: bytes) -> bytes:
+    """Undo what a spreadsheet or an editor does to a line. Nothing is left of an empty row."""
+    text = line.lower().replace("\xa0".encode(), b" ").replace("\ufeff".encode(), b"")
+    if b"|" not in text and (found := _STAND_IN_FOR_BAR.search(text)):
+        text = text.replace(found[1], b"|")
+    text = text.translate(_TO_SPACES)
+    if not (bare := text.rstrip(b"| \t\n")):
+        return b""
+    # A last line that ends in a bar was more likely cut short than padded.
+    return bare + b"\n" if line.endswith(b"\n") else text
+
+
+def could_be_title(line: bytes) -> bool:
+    """Whether the line has neither a time nor an article, as even a damaged row would."""
+    return not _SIGN_OF_A_ROW.search(line)
+
+
 def parse_line(line: bytes) -> Line:
     event, *blocks = line.split(b"|", 2)
     fields = event.split()
@@ -37,7 +61,7 @@ def parse_line(line: bytes) -> Line:
     time, article, click = fields
     if not time.isdigit():
         raise LineError(f"the time must be in Unix seconds, not {quoted(time)}")
-    if click not in (b"0", b"1"):
+    if click not in _CLICKS:
         raise LineError(f"the click must be 0 or 1, not {quoted(click)}")
     user = blocks[0].strip()
     if not user.startswith(b"user"):
@@ -46,7 +70,7 @@ def parse_line(line: bytes) -> Line:
         raise LineError(f"the user's features must be numbers: {quoted(user)}")
     if len(blocks) < 2:
         raise LineError("no pool of articles follows the user; is the line cut short?")
-    return Line(article, click, b"|" + blocks[1])
+    return Line(article, _CLICKS[click], b"|" + blocks[1])
 
 
 def parse_pool(pool_text: bytes) -> list[bytes]:

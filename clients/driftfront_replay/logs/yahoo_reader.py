@@ -14,10 +14,18 @@ import numpy as np
 
 from driftfront_replay.files import Block, InputError, OnRead, PathLike, quoted, read_blocks
 from driftfront_replay.logs.rows import BadRows, Rows
-from driftfront_replay.logs.yahoo_lines import FEATURE_CHARACTERS, LineError, parse_line, parse_pool
+from driftfront_replay.logs.yahoo_lines import (
+    FEATURE_CHARACTERS,
+    LineError,
+    could_be_title,
+    parse_line,
+    parse_pool,
+    tidy,
+)
 
+_TITLE_LINES = 10
 # Zero bytes, which no block contains, separate lines that have lost their pool.
-_EVENT = re.compile(rb"\0[0-9]++ ++([-0-9id]++ [01]) *+\|user%s*+(?=\0)" % FEATURE_CHARACTERS)
+_EVENT = re.compile(rb"\0[0-9]++ ++([-0-9id]++ [01]) *+\|user")
 
 
 def read_yahoo(
@@ -41,6 +49,8 @@ class _Parser:
         self._bad_rows = bad_rows
         self._pool_text = b""
         self._pool: tuple[str, ...] = ()
+        self._entries: set[bytes] = set()
+        self._skeleton = b""
         self._codes: dict[bytes, int] = {}
         """For each `<article> <click>` that the pool allows, 2 * position + click."""
 
@@ -52,26 +62,34 @@ class _Parser:
             yield _rows(pool, [code for _, code in coded])
 
     def _codes_in_same_pool(self, lines: list[bytes]) -> list[int] | None:
-        # A line with another pool keeps its line feed, which the expression does not match.
-        events = b"\0".join(map(bytes.removesuffix, lines, repeat(self._pool_text)))
-        found = _EVENT.findall(b"\0%s\0" % events)
-        if len(found) != len(lines) or not lines[-1].endswith(b"\n"):
+        # A line with another pool keeps its line feed, and so has another skeleton.
+        events = b"\0".join([b"", *map(bytes.removesuffix, lines, repeat(self._pool_text))])
+        if _skeleton(events) != self._skeleton * len(lines) or not lines[-1].endswith(b"\n"):
             return None
         try:
-            return list(map(self._codes.__getitem__, found))
+            codes = list(map(self._codes.__getitem__, _EVENT.findall(events)))
         except KeyError:
             return None
+        return codes if len(codes) == len(lines) else None
 
     def _line_by_line(self, block: Block) -> Iterator[tuple[tuple[str, ...], int]]:
+        code: int | None
         for number, line in enumerate(block.lines, block.first_line):
-            if line.isspace():
-                continue
             try:
                 code = self._code(line)
-            except LineError as error:
-                self._bad_rows.report(InputError(self._path, str(error), number))
-            else:
+            except LineError:
+                code = self._second_reading(tidy(line), number)
+            if code is not None:
                 yield self._pool, code
+
+    def _second_reading(self, line: bytes, number: int) -> int | None:
+        if not line or (not self._pool and number <= _TITLE_LINES and could_be_title(line)):
+            return None
+        try:
+            return self._code(line)
+        except LineError as error:
+            self._bad_rows.report(InputError(self._path, str(error), number))
+            return None
 
     def _code(self, line: bytes) -> int:
         article, click, pool_text = parse_line(line)
@@ -83,20 +101,30 @@ class _Parser:
         return code
 
     def _change_pool(self, text: bytes) -> None:
-        if self._pool_text.startswith(text):
-            missing = self._pool_text.removeprefix(text).strip()
-            if missing and not missing.startswith(b"|"):
-                raise LineError("the file ends in the middle of this row's pool")
-        articles = parse_pool(text)
-        pool = tuple(map(bytes.decode, articles))
+        if self._pool_text.startswith(text) and self._pool_text[len(text) :].strip():
+            cause = "the file ends in the middle of this row's pool"
+            raise LineError(f"{cause}; if the row is whole, end it with a line break")
+        entries = (text.rstrip() + b" ").split(b"|")
+        if len(entries) != len(self._entries) or set(entries) != self._entries:
+            self._set_articles(parse_pool(text))
+            self._entries = set(entries)
         self._pool_text = text
+
+    def _set_articles(self, articles: list[bytes]) -> None:
+        pool = tuple(map(bytes.decode, articles))
         if pool != self._pool:
             self._pool = pool
+            self._skeleton = _skeleton(b"\0%s|user" % min(articles))
             self._codes = {
                 b"%s %d" % (article, click): 2 * position + click
                 for position, article in enumerate(articles)
                 for click in (0, 1)
             }
+
+
+def _skeleton(events: bytes) -> bytes:
+    """What is left without numbers and spaces. Comparing it checks every feature at once."""
+    return events.translate(None, FEATURE_CHARACTERS)
 
 
 def _rows(pool: tuple[str, ...], codes: list[int]) -> Rows:
