@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -68,11 +68,28 @@ def children_of(parent):
     return {int(row[0]): row[3] for row in rows if row[1] == str(parent) and row[2][0] != "Z"}
 
 
+def _state(pid):
+    return _ps("-o", "stat=", "-p", str(pid)).strip()
+
+
 def is_running(pid):
-    state = _ps("-o", "stat=", "-p", str(pid)).strip()
+    state = _state(pid)
     return bool(state) and not state.startswith("Z")
 
 
 def send_signal(pid, number=signal.SIGKILL):
     with suppress(ProcessLookupError):
         os.kill(pid, number)
+
+
+@contextmanager
+def stopped(*pids):
+    """Freeze these processes for the length of the block."""
+    try:
+        for pid in pids:
+            send_signal(pid, signal.SIGSTOP)
+        wait_until(lambda: all(_state(pid).startswith("T") for pid in pids), "processes to stop")
+        yield
+    finally:
+        for pid in pids:
+            send_signal(pid, signal.SIGCONT)

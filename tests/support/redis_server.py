@@ -1,16 +1,14 @@
 """A Redis or Valkey server that a test may stop, kill, stall and start again."""
 
 import os
-import signal
 import subprocess
-from contextlib import contextmanager
 
 import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from driftfront.server.valkey import find_binary
-from tests.support.processes import free_port, require_tool, wait_until
+from tests.support.processes import free_port, require_tool, stopped, wait_until
 
 
 def server_binary():
@@ -99,10 +97,5 @@ class RedisServer:
             self._process.kill()
             self._process.wait()
 
-    @contextmanager
     def stalled(self):
-        self._process.send_signal(signal.SIGSTOP)
-        try:
-            yield
-        finally:
-            self._process.send_signal(signal.SIGCONT)
+        return stopped(self.pid)

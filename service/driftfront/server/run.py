@@ -1,7 +1,7 @@
 """Start a service, part by part, and stop the parts in the opposite order."""
 
 import os
-import signal
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
@@ -13,7 +13,10 @@ from driftfront.logs import configure_logging
 from driftfront.server.embedded import embedded_store
 from driftfront.server.listener import Listener
 from driftfront.server.pool import METRICS_DIR_VARIABLE, WorkerPool
+from driftfront.server.signals import StopSignals
 from driftfront.settings import Settings
+
+_OPEN_FILES_WANTED = 65_536
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,11 +37,11 @@ def run_server(options: ServerOptions, settings: Settings, announce: Callable[[s
 
     `announce` is given the service's URL once every worker is ready.
     """
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _raise_open_file_limit()
     # Files left there by another program would be added to our metrics.
     os.environ.pop(METRICS_DIR_VARIABLE, None)
     configure_logging(settings.log_level)
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
+    with StopSignals() as signals, ExitStack() as stack:
         listener = Listener(options.host, options.port)
         stack.enter_context(listener.socket)
         settings = _with_access_rule(settings, options, listener)
@@ -49,10 +52,13 @@ def run_server(options: ServerOptions, settings: Settings, announce: Callable[[s
 
         # These take seconds to import, so the quick refusals above come first.
         from driftfront.api.app import check_settings, warm_up
+        from driftfront.server.compiling import compile_notice
         from driftfront.server.worker import Worker
 
         check_settings(settings)
-        warm_up()
+        with compile_notice(signals.check):
+            warm_up()
+        signals.check()
         listener.listen()
         on_ready = partial(announce, listener.url)
         if options.workers == 1:
@@ -74,3 +80,15 @@ def _with_access_rule(settings: Settings, options: ServerOptions, listener: List
             "--allow-unauthenticated if the network is trusted."
         )
     return settings
+
+
+def _raise_open_file_limit() -> None:
+    """Each connection is an open file, and a shell's usual limit is 256 or 1,024."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        allowed = _OPEN_FILES_WANTED if hard == resource.RLIM_INFINITY else hard
+        if 0 <= soft < (wanted := min(allowed, _OPEN_FILES_WANTED)):
+            with suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

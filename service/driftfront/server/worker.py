@@ -10,6 +10,7 @@ from types import FrameType
 import uvicorn
 
 from driftfront.api.app import create_app
+from driftfront.server.http import BoundedHttpProtocol
 from driftfront.server.listener import BACKLOG
 from driftfront.settings import Settings
 
@@ -27,7 +28,7 @@ class Worker(uvicorn.Server):
         super().__init__(
             uvicorn.Config(
                 create_app(settings),
-                http="httptools",
+                http=BoundedHttpProtocol,
                 ws="none",
                 lifespan="on",
                 log_config=None,
