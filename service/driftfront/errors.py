@@ -1,5 +1,6 @@
 """Every way in which the service refuses, each with its HTTP status and stable code."""
 
+import json
 from typing import ClassVar
 
 
@@ -12,6 +13,7 @@ class ServiceError(Exception):
 
     status: ClassVar[int] = 500
     code: ClassVar[str] = "internal_error"
+    headers: tuple[tuple[bytes, bytes], ...] = ()
 
 
 class UnauthorizedError(ServiceError):
@@ -24,6 +26,21 @@ class ForbiddenError(ServiceError):
 
 class HostNotAllowedError(ServiceError):
     status, code = 403, "host_not_allowed"
+
+
+class UnknownRouteError(ServiceError):
+    status, code = 404, "unknown_route"
+
+    def __init__(self, path: str) -> None:
+        super().__init__(f"There is nothing at {quoted(path)}. The routes are listed at /docs.")
+
+
+class MethodNotAllowedError(ServiceError):
+    status, code = 405, "method_not_allowed"
+
+    def __init__(self, method: str, allowed: list[str]) -> None:
+        super().__init__(f"This route does not take {method}. Use {' or '.join(allowed)}.")
+        self.headers = ((b"allow", ", ".join(allowed).encode()),)
 
 
 class UnknownSessionError(ServiceError):
@@ -95,8 +112,12 @@ class StoreUnavailableError(ServiceError):
 class OverloadedError(ServiceError):
     status, code = 503, "overloaded"
 
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause}, so it was not carried out. Repeat it shortly.")
+
 
 def quoted(value: object, limit: int = 64) -> str:
     """A caller's value as it appears in a message: escaped, and cut short."""
-    text = repr(value)
+    # Scalars are spelt as in JSON, which is how the caller wrote them.
+    text = json.dumps(value) if value is None or isinstance(value, bool | float) else repr(value)
     return text if len(text) <= limit else f"{text[:limit]}..."

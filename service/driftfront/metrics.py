@@ -1,6 +1,7 @@
 """Prometheus metrics. No label holds a session, an arm or any other text of a caller's."""
 
 import os
+from functools import cache
 
 from prometheus_client import (
     CollectorRegistry,
@@ -12,7 +13,7 @@ from prometheus_client import (
 
 _registry = CollectorRegistry()
 
-request_seconds = Histogram(
+_request_seconds = Histogram(
     "driftfront_request_seconds",
     "Time to answer a request.",
     ["route", "status"],
@@ -38,6 +39,16 @@ redis_errors = Counter(
 shed_requests = Counter(
     "driftfront_shed_requests", "Requests refused because of overload.", registry=_registry
 )
+
+
+@cache
+def _timer(route: str, status: int) -> Histogram:
+    return _request_seconds.labels(route, status)
+
+
+def time_request(route: str, status: int, seconds: float) -> None:
+    """`route` is a route's template, never a caller's path."""
+    _timer(route, status).observe(seconds)
 
 
 def render() -> bytes:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from driftfront.store.link import Command
 
-MAX_ITEMS = 2000
-"""Lua unpacks at most 8,000 values, and an item can be two of them."""
+MAX_ITEMS = 1000
+"""The most items in one exchange. It keeps Redis responsive, and Lua can unpack them."""
 
 _PLAN = struct.Struct("<8sd????HHHH")
 
@@ -77,8 +77,6 @@ class Request:
 
 
 class Reply(NamedTuple):
-    """A list of answers is empty when the worker's state was too old for that part to run."""
-
     verdict: bytes
     head_before: bytes
     head: bytes
@@ -86,8 +84,40 @@ class Reply(NamedTuple):
     entries: list[bytes]
     snapshot: bytes | None  # None: go on from the known head. Empty: start from the first entry.
     snapshot_due: int
-    amended: int
     choice_answers: bytes
     report_answers: bytes
     observation_answers: bytes
     evidence: list[bytes]
+
+
+class Answers:
+    """A letter for each item of a request. There are none for a part that needed a newer state."""
+
+    __slots__ = (
+        "choice_records",
+        "choices",
+        "observations",
+        "report_records",
+        "reports",
+        "same_revision",
+        "same_session",
+    )
+
+    def __init__(self, request: Request, reply: Reply) -> None:
+        known, found = request.known_head, reply.head_before
+        self.same_session = known[:8] == found[:8]
+        self.same_revision = known[:16] == found[:16]
+        self.choices = reply.choice_answers
+        self.reports = reply.report_answers
+        self.observations = reply.observation_answers
+        # The stored records of repeated decisions and of clashing reports, by position.
+        self.choice_records: dict[int, bytes] = {}
+        self.report_records: dict[int, bytes] = {}
+        if reply.evidence:
+            records = iter(reply.evidence)
+            self.choice_records = {at: next(records) for at in _positions(self.choices, b"r")}
+            self.report_records = {at: next(records) for at in _positions(self.reports, b"K")}
+
+
+def _positions(letters: bytes, wanted: bytes) -> list[int]:
+    return [at for at, letter in enumerate(letters) if letter in wanted]

@@ -23,7 +23,7 @@ RECORD_ARM_OFFSET = 9
 
 # A log entry: this header, an arm id for each decision opened, a record with its values for each
 # one settled, and then an amendment in JSON, if there is one.
-ENTRY = struct.Struct("<8sddHH")  # stamp, time, time of the oldest open window, opened, settled
+ENTRY = struct.Struct("<8sdHH")  # stamp, time, opened, settled
 
 RULES = struct.Struct("<dddB")  # window, idle time to live, log size, objectives; then defaults
 _HEAD = struct.Struct("<8s8s8s12d")

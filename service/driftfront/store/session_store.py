@@ -78,7 +78,11 @@ class SessionStore:
         return Reply._make(reply)
 
     async def save_snapshot(self, keys: KeyGroup, head: bytes, snapshot: bytes) -> bool:
-        return bool(await self.redis.run(scripts.SAVE_SNAPSHOT, keys, (head, snapshot)))
+        saved = await self.redis.run(scripts.SAVE_SNAPSHOT, keys, (head, snapshot))
+        if saved:
+            # Mends an index that a failover of its own shard has rewound.
+            await self.index.add(str(keys.name), CREATION_GRACE_MS)
+        return bool(saved)
 
     async def next_upkeep_ms(self, session: str) -> int:
         reply = await self.redis.run(scripts.NEXT_UPKEEP, session_keys(session))

@@ -25,5 +25,5 @@ if not entries then
   end
 end
 
-return {'ok', stored_head, head, now, entries, snapshot, snapshot_due and 1 or 0, amends and 1 or 0,
+return {'ok', stored_head, head, now, entries, snapshot, snapshot_due and 1 or 0,
   concat(choice_answers), concat(report_answers), concat(observation_answers), evidence}

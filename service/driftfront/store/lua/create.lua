@@ -13,7 +13,7 @@ if refused[1] ~= 'missing' then return refused end
 local now = redis_now_ms()
 local _, idle_ms = read(RULES, new_rules)
 call('UNLINK', unpack(KEYS))
-call('XADD', LOG, entry_id(0, 1), 'e', pack(ENTRY, stamp, now, now, 0, 0) .. amendment, 'd', '')
+call('XADD', LOG, entry_id(0, 1), 'e', pack(ENTRY, stamp, now, 0, 0) .. amendment, 'd', '')
 call('HSET', META, 'format', FORMAT, 'rules', new_rules, 'digest', digest, 'summary', summary,
   'created_ms', string.format('%d', now),
   'head', pack(HEAD, stamp, stamp, stamp, 1, 0, 0, WORK_BETWEEN_SNAPSHOTS, 0, now, 0, 0, 0, 0, 0, 0))

@@ -9,8 +9,7 @@ end
 if #opened_ids > 0 and next_close == 0 then next_close = now + window_ms end
 
 if amends or #settled > 0 or #opened_ids > 0 then
-  local oldest_open = next_close > 0 and next_close - window_ms or now
-  entry = pack(ENTRY, new_stamp, now, oldest_open, #opened_ids, #settled)
+  entry = pack(ENTRY, new_stamp, now, #opened_ids, #settled)
     .. concat(opened_arms) .. concat(settled) .. (amends and amendment or '')
   stamp, position, clock = new_stamp, position + 1, now
   call('XADD', LOG, entry_id(logged, position), 'e', entry, 'd', concat(settled_details))

@@ -4,7 +4,7 @@ local META, LOG, DECISIONS, WINDOWS, OBSERVED, OBSERVED_ORDER = unpack(KEYS)
 local FORMAT = '1'
 local HEAD = '<c8c8c8dddddddddddd'
 local RULES = '<dddB'
-local ENTRY = '<c8ddHH'
+local ENTRY = '<c8dHH'
 local RECORD_SIZE = 30
 local MISSING = '\0\0\0\0\0\0\248\127'
 

@@ -1,0 +1,64 @@
+"""A worker's lanes, with a bound on the memory that they cache and on the jobs that they queue."""
+
+import asyncio
+import time
+from collections import OrderedDict
+from typing import TypeVar
+
+from driftfront.errors import OverloadedError
+from driftfront.sessions.jobs import Job
+from driftfront.sessions.lane import Lane
+from driftfront.store.session_store import SessionStore
+
+T = TypeVar("T")
+
+
+class Lanes:
+    def __init__(self, store: SessionStore, *, cache_bytes: int, max_queued: int) -> None:
+        self.cached_bytes = 0
+        self._store = store
+        self._cache_bytes = cache_bytes
+        self._max_queued = max_queued
+        # One busy session leaves room for the others.
+        self._max_queued_in_lane = max(1, max_queued * 3 // 4)
+        self._queued = 0
+        self._lanes: OrderedDict[str, Lane] = OrderedDict()
+
+    async def run(self, session: str, job: Job[T]) -> T:
+        if self._queued >= self._max_queued:
+            raise OverloadedError("The request found this worker's queue full")
+        lane = self._lanes.get(session)
+        if lane is None:
+            lane = self._lanes[session] = Lane(session, self._store, self._after_round)
+        elif len(lane.queue) >= self._max_queued_in_lane:
+            raise OverloadedError("The request found this session's queue full")
+        loop = asyncio.get_running_loop()
+        job.future, job.queued_at = loop.create_future(), time.monotonic()
+        lane.queue.append(job)
+        if lane.task is None:
+            lane.task = loop.create_task(lane.drain())
+        self._queued += 1
+        try:
+            return await job.future
+        finally:
+            self._queued -= 1
+
+    async def close(self) -> None:
+        """Wait for the exchanges under way."""
+        await asyncio.gather(*(lane.task for lane in self._lanes.values() if lane.task))
+
+    def _after_round(self, lane: Lane) -> None:
+        size = lane.state.nbytes if lane.state else 0
+        self.cached_bytes += size - lane.counted_bytes
+        lane.counted_bytes = size
+        self._lanes.move_to_end(lane.session)
+        if lane.state is None and lane.task is None:
+            del self._lanes[lane.session]
+        # The session just used stays even if it alone is over the bound.
+        while self.cached_bytes > self._cache_bytes and (idle := self._oldest_idle(lane)):
+            self.cached_bytes -= idle.counted_bytes
+            del self._lanes[idle.session]
+
+    def _oldest_idle(self, spared: Lane) -> Lane | None:
+        idle = (lane for lane in self._lanes.values() if lane.task is None and lane is not spared)
+        return next(idle, None)

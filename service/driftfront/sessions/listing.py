@@ -1,0 +1,62 @@
+"""The paged list of sessions, read without loading any state."""
+
+import asyncio
+import json
+from typing import cast
+
+from driftfront.errors import CorruptSessionError, NewerFormatError, UnknownSessionError
+from driftfront.sessions import snapshot
+from driftfront.sessions.documents import Counts, SessionPage, SessionSummary
+from driftfront.store.session_store import SessionStore
+
+_NAMES_PER_SEARCH_READ = 2000
+_MAX_READS = 100
+
+
+async def list_sessions(store: SessionStore, search: str, cursor: str, limit: int) -> SessionPage:
+    """A search that reads very many names without filling its page returns a cursor early."""
+    search = search.lower()
+    summaries: list[SessionSummary] = []
+    for _ in range(_MAX_READS):
+        room = limit - len(summaries)
+        count = _NAMES_PER_SEARCH_READ if search else room + 1
+        names = await store.index.names_after(cursor, count)
+        matches = [name for name in names if search in name.lower()]
+        found = await asyncio.gather(*(_summary(store, name) for name in matches[:room]))
+        summaries += filter(None, found)
+        if len(matches) <= room and len(names) < count:
+            return SessionPage(sessions=summaries, next_cursor=None)
+        cursor = matches[room - 1] if len(matches) > room else names[-1]
+        if len(summaries) == limit:
+            break
+    return SessionPage(sessions=summaries, next_cursor=cursor)
+
+
+async def _summary(store: SessionStore, session: str) -> SessionSummary | None:
+    try:
+        overview = await store.overview(session)
+        line = json.loads(overview.summary)
+        return SessionSummary(
+            id=session,
+            created_at=overview.created_ms / 1000,
+            policy=line["policy"],
+            arms=line["arms"],
+            objectives=line["objectives"],
+            counts=cast("Counts", overview.head.counts()),
+            problem=None,
+        )
+    except UnknownSessionError:
+        return None
+    except (CorruptSessionError, NewerFormatError) as error:
+        problem = str(error)
+    except snapshot.DAMAGE:
+        problem = str(snapshot.unreadable(session, "summary"))
+    return SessionSummary(
+        id=session,
+        created_at=None,
+        policy=None,
+        arms=None,
+        objectives=None,
+        counts=None,
+        problem=problem,
+    )
