@@ -18,10 +18,8 @@ def catch_up(session: str, state: SessionState | None, reply: Reply, stamp: byte
     """
     entries = reply.entries
     try:
-        if reply.snapshot:
-            state = snapshot.load(session, reply.snapshot)
-        elif state is None or reply.snapshot is not None:
-            state, entries = SessionState.from_first_entry(entries[0]), entries[1:]
+        if state is None or reply.snapshot is not None:
+            state, entries = starting_point(session, reply.snapshot, entries)
         for entry in entries:
             if (changes := state.fold(entry)) and entry.startswith(stamp):
                 metrics.changes.inc(len(changes))
@@ -38,6 +36,15 @@ def catch_up(session: str, state: SessionState | None, reply: Reply, stamp: byte
     state.head, state.packed_head = head, reply.head
     state.has_overdue_windows = 0 < head.next_close_ms <= reply.now_ms
     return state
+
+
+def starting_point(
+    session: str, saved: bytes | None, entries: list[bytes]
+) -> tuple[SessionState, list[bytes]]:
+    """The state of a snapshot, or else of the first entry, and the entries still to be folded."""
+    if saved:
+        return snapshot.load(session, saved), entries
+    return SessionState.from_first_entry(entries[0]), entries[1:]
 
 
 def _count(before: Head, after: Head) -> None:

@@ -86,7 +86,7 @@ class DecisionLog:
             entries += [entry for entry in found if entry.details]
             if entries and entries[-1].logged >= last:
                 break
-            start = f"({found[-1].logged}-{found[-1].position}"
+            start = f"({found[-1].id}"
             count = min(2 * count, _MAX_ENTRIES_PER_READ)
         return entries
 

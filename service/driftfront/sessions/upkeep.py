@@ -6,7 +6,6 @@ one that is cut short, do no harm.
 
 import asyncio
 import logging
-import time
 
 from driftfront.errors import (
     CorruptSessionError,
@@ -19,7 +18,6 @@ from driftfront.logs import log_event
 from driftfront.sessions.service import Sessions
 
 _PAUSE_S = 0.25
-_REDISCOVERY_S = 1.0
 _VISITS_AT_ONCE = 64
 _LEASE_MS = 10_000
 _MAX_VISIT_GAP_MS = 600_000
@@ -30,14 +28,9 @@ async def keep_up(sessions: Sessions) -> None:
     store = sessions.store
     failure: str | None = None
     eviction_checked = False
-    rediscovered_at = 0.0
     while True:
         due = []
         try:
-            # A primary that was replaced may still answer, so waiting for an error is not enough.
-            if time.monotonic() - rediscovered_at > _REDISCOVERY_S:
-                rediscovered_at = time.monotonic()
-                await store.redis.rediscover()
             due = await store.index.claim_due(_VISITS_AT_ONCE, _LEASE_MS)
             if not eviction_checked:
                 eviction_checked = True

@@ -4,7 +4,7 @@ import os
 import struct
 from typing import NamedTuple
 
-from driftfront.store.link import Command
+from driftfront.store.connection import Command
 
 MAX_ITEMS = 1000
 """The most items in one exchange. It keeps Redis responsive, and Lua can unpack them."""

@@ -14,6 +14,7 @@ MISSING = struct.unpack("<d", bytes.fromhex("000000000000f87f"))[0]
 """The NaN that stands for a value not reported. Scripts compare it by its bytes."""
 
 LEARNED, EXPIRED, CANCELLED, OBSERVED = b"LXCO"
+PENDING_STATES = b"pr"  # before its first value, and after it
 
 # A record: its state and time, which the script writes, then the choice. Values follow once
 # there are any, and last comes the mask of eligible arms, which is empty when all were.

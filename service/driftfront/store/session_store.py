@@ -35,6 +35,10 @@ class LogEntry(NamedTuple):
     entry: bytes
     details: bytes
 
+    @property
+    def id(self) -> str:
+        return f"{self.logged}-{self.position}"
+
 
 class SessionStore:
     def __init__(self, redis: RedisClient, *, max_pending: int) -> None:

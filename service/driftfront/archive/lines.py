@@ -1,0 +1,110 @@
+"""Archive format 1, in JSON Lines. docs/storage.md describes it."""
+
+import hashlib
+import json
+from base64 import b64decode, b64encode
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from driftfront.errors import NewerFormatError
+from driftfront.sessions.fields import is_session_id
+from driftfront.store.copies import ROW_WIDTHS, Copy, in_chunks
+
+VERSION = 1
+_MARK = "driftfront_archive"
+
+
+class ArchiveError(Exception):
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause)
+        self.line = line
+
+
+def first_line() -> bytes:
+    return _line({_MARK: VERSION})
+
+
+def session_lines(session: str, copy: Copy) -> Iterator[bytes]:
+    for part, rows in copy.items():
+        for chunk in in_chunks(rows):
+            encoded = [[b64encode(cell).decode() for cell in row] for row in chunk]
+            yield _line({"part": part, "rows": encoded})
+    yield _line({"session": session, "sha256": _checksum(session, copy)})
+
+
+def last_line(sessions: int) -> bytes:
+    return _line({"sessions": sessions})
+
+
+def read_archive(lines: Iterable[bytes]) -> Iterator[tuple[str, Copy]]:
+    """Each session of an archive. Only reading to the end shows that the archive is whole."""
+    documents = (
+        (number, _parsed(line, number)) for number, line in enumerate(lines, 1) if line.strip()
+    )
+    number, first = next(documents, (1, {}))
+    if type(version := first.get(_MARK)) is not int or version < 1:
+        raise ArchiveError("this is not an archive written by `driftfront export`", number)
+    if version > VERSION:
+        raise NewerFormatError("The archive", version, VERSION)
+    seen: set[str] = set()
+    copy = _empty_copy()
+    for number, document in documents:
+        match document:
+            case {"part": str(part), "rows": list(rows)} if part in copy:
+                copy[part] += _decoded(rows, ROW_WIDTHS[part], number)
+            case {"session": str(session), "sha256": checksum} if is_session_id(session):
+                if checksum != _checksum(session, copy):
+                    raise ArchiveError(f"session {session} does not match its checksum", number)
+                if session in seen:
+                    raise ArchiveError(f"session {session} is in the archive twice", number)
+                seen.add(session)
+                yield session, copy
+                copy = _empty_copy()
+            case {"sessions": count}:
+                if count != len(seen) or any(copy.values()):
+                    raise ArchiveError("some of the archive's sessions are missing", number)
+                if following := next(documents, None):
+                    raise ArchiveError("the archive has ended, but more follows", following[0])
+                return
+            case _:
+                raise ArchiveError("this line is not one of an archive", number)
+    raise ArchiveError("the archive is cut short", number)
+
+
+def _empty_copy() -> Copy:
+    return {part: [] for part in ROW_WIDTHS}
+
+
+def _line(document: dict[str, object]) -> bytes:
+    return json.dumps(document, separators=(",", ":")).encode() + b"\n"
+
+
+def _parsed(line: bytes, number: int) -> dict[str, Any]:
+    try:
+        document = json.loads(line)
+    except (ValueError, RecursionError):
+        document = None
+    if isinstance(document, dict):
+        return document
+    if number == 1:
+        return {}
+    raise ArchiveError("this line is damaged or cut short", number)
+
+
+def _decoded(rows: list[Any], width: int, number: int) -> list[tuple[bytes, ...]]:
+    try:
+        if all(type(row) is list and len(row) == width for row in rows):
+            return [tuple(b64decode(cell, validate=True) for cell in row) for row in rows]
+    except (TypeError, ValueError):
+        pass
+    raise ArchiveError("the rows of this line are damaged", number)
+
+
+def _checksum(session: str, copy: Copy) -> str:
+    digest = hashlib.sha256(session.encode())
+    for part, rows in copy.items():
+        digest.update(f" {part} {len(rows)} ".encode())
+        for row in rows:
+            for cell in row:
+                digest.update(b"%d:%b" % (len(cell), cell))
+    return digest.hexdigest()

@@ -1,0 +1,102 @@
+"""Between a store and an archive. One session is in memory at a time."""
+
+from collections.abc import AsyncIterator, Callable, Collection, Iterable
+from dataclasses import dataclass, field
+
+from driftfront.archive import lines
+from driftfront.archive.verify import verify
+from driftfront.errors import (
+    CorruptSessionError,
+    NewerFormatError,
+    SessionExistsError,
+    UnknownSessionError,
+    quoted,
+)
+from driftfront.store.copies import read_copy, write_copy
+from driftfront.store.session_store import SessionStore
+
+
+@dataclass
+class Report:
+    sessions: int = 0
+    pending: int = 0
+    # Sessions left out: on export the reason for each, on import the ids of those that existed.
+    skipped: list[str] = field(default_factory=list)
+
+    def add(self, counts: dict[str, int]) -> None:
+        self.sessions += 1
+        self.pending += counts["pending"]
+
+
+async def export_sessions(
+    store: SessionStore, only: Collection[str], write: Callable[[Iterable[bytes]], None]
+) -> Report:
+    """Write the sessions in `only`, or all. One that is damaged does not stop the others."""
+    report = Report()
+    write([lines.first_line()])
+    async for session in _names(store, only):
+        try:
+            copy = await read_copy(store, session)
+            report.add(verify(session, copy))
+        except UnknownSessionError:
+            if only:
+                raise
+        except (CorruptSessionError, NewerFormatError) as error:
+            report.skipped.append(str(error))
+        else:
+            write(lines.session_lines(session, copy))
+    write([lines.last_line(report.sessions)])
+    return report
+
+
+async def import_sessions(
+    store: SessionStore,
+    read: Callable[[], Iterable[bytes]],
+    only: Collection[str],
+    if_exists: str,
+) -> Report:
+    """Read the archive twice: nothing is written until all of it has been checked.
+
+    `if_exists` is "fail", "skip" or "replace".
+    """
+    counts = {
+        session: verify(session, copy)
+        for session, copy in lines.read_archive(read())
+        if not only or session in only
+    }
+    if absent := sorted(set(only) - set(counts)):
+        raise lines.ArchiveError(f"there is no session {quoted(absent[0])} in the archive")
+    existing = [session for session in counts if await _exists(store, session)]
+    if existing and if_exists == "fail":
+        raise SessionExistsError(
+            f"{len(existing):,} of the sessions exist already, {quoted(existing[0])} among them, "
+            "so nothing was imported. Pass --if-exists skip or --if-exists replace."
+        )
+    report = Report()
+    for session, copy in lines.read_archive(read()):
+        if session not in counts:
+            continue
+        if await write_copy(store, session, copy, replace=if_exists == "replace"):
+            report.add(counts[session])
+        else:
+            report.skipped.append(session)
+    return report
+
+
+async def _names(store: SessionStore, only: Collection[str]) -> AsyncIterator[str]:
+    for session in sorted(set(only)):
+        yield session
+    last = ""
+    while not only and (names := await store.index.names_after(last, 1000)):
+        for last in names:
+            yield last
+
+
+async def _exists(store: SessionStore, session: str) -> bool:
+    try:
+        await store.overview(session)
+    except UnknownSessionError:
+        return False
+    except CorruptSessionError:
+        pass
+    return True
