@@ -40,7 +40,7 @@ def demo(port: int | None, seed: int | None) -> None:
     The demo listens on this machine only, and keeps its sessions in a temporary store that is
     removed when it ends. It reads no DRIFTFRONT_* variable, so it cannot touch your own data.
     """
-    say("Starting the demo. The first start compiles the policies, which can take a minute.")
+    say("Starting the demo.")
     from driftfront.server.run import ServerOptions, run_server
 
     stop = threading.Event()

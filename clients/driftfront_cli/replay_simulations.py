@@ -108,7 +108,7 @@ def _replay(world: World, prefix: str, options: _Options) -> Replay:
         session = open_world(
             client, world, options.session, prefix=prefix, policy=options.policy, seed=options.seed
         )
-        learned = session.observations
+        learned = session.counts.learned
         carried = f", which has learned {learned:,} rewards already" if learned else ""
         common.note(f"Playing session {session.id}{carried}; watch it at {client.url}")
         with common.progress(world.name, sum(world.segment_steps)) as advance:

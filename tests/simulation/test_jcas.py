@@ -56,12 +56,6 @@ def test_expected_links_agree_with_simulated_ones(changes):
     assert met.mean(axis=0) == pytest.approx(expected.met, abs=0.015)
 
 
-def test_single_rewards_start_again_after_the_last_segment():
-    model = JcasModel()
-    again = model.reward(model.steps + 1000, 8, np.random.default_rng(0))
-    assert again == model.draw(1, 1, np.random.default_rng(0))[0, 8].tolist()
-
-
 def with_value(name, value):
     return {name: (value,) if name == "distances_m" else value}
 

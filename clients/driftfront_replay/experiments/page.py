@@ -21,8 +21,9 @@ def write_page(folder: Path, parts: Mapping[str, Table | Figure]) -> None:
         body = _markdown(part) if isinstance(part, Table) else _image(part, folder, key)
         start, end = f"<!-- {key} -->".encode(), f"<!-- end {key} -->".encode()
         block = b"\n".join([start, body.encode(), end])
-        found = re.search(re.escape(start) + b".*?" + re.escape(end), text, re.DOTALL)
-        text = text.replace(found[0], block) if found else b"\n".join([text, block, b""])
+        # From the last opening mark: one whose end was deleted must not swallow the text after it.
+        found = re.match(b"(?s).*(%s.*?%s)" % (re.escape(start), re.escape(end)), text)
+        text = text.replace(found[1], block) if found else b"\n".join([text, block, b""])
     draft = path.with_suffix(".md.partial")
     draft.write_bytes(text)
     draft.replace(path)
@@ -38,4 +39,4 @@ def _image(figure: Figure, folder: Path, key: str) -> str:
     name = f"images/experiment-{key}.png"
     (folder / "images").mkdir(exist_ok=True)
     save_figure(figure, folder / name)
-    return f"![{key.replace('-', ': ')}]({name})"
+    return f"![{figure.get_label()}]({name})"

@@ -1,7 +1,6 @@
 """The experiments' tables, as rows of text."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,22 +10,8 @@ from driftfront_replay.simulation.jcas import JcasModel
 from driftfront_replay.simulation.tables import Table, regret_text, score_table
 from driftfront_replay.simulation.world import Floats
 
-
-class LinkCurves(NamedTuple):
-    """What a policy's transmissions achieve on average, in each of its scorer's bins."""
-
-    power_dbm: Floats
-    rate: Floats
-    detection: Floats
-    met: Floats
-
-
-def link_curves(model: JcasModel, result: Result) -> LinkCurves:
-    # A step's fade is drawn after its power is chosen, so each power's expectation is exact.
-    segments = range(len(model.distances_m))
-    expected = np.array([[model.powers_dbm, *model.mean_link(segment)] for segment in segments])
-    shares = result.plays / result.plays.sum(axis=1, keepdims=True)
-    return LinkCurves(*np.einsum("bqa,ba->qb", expected[result.scorer.bin_segments], shares))
+# Just under the constraint's 0.9: a few hundred samples cannot tell the two apart.
+_SAFE_RATE = 0.88
 
 
 def regret_table(findings: Findings) -> Table:
@@ -35,24 +20,38 @@ def regret_table(findings: Findings) -> Table:
 
 
 def requirements_table(model: JcasModel, results: dict[str, Result]) -> Table:
-    rows = []
-    for label, result in results.items():
-        scorer = result.scorer
-        halfway = (scorer.segment_ends - scorer.segment_steps / 2)[scorer.bin_segments]
-        widths = np.diff(scorer.edges) * (scorer.edges[1:] > halfway)
-        curves = np.array(link_curves(model, result))
-        cells = []
-        for segment in range(len(model.distances_m)):
-            weights = widths * (scorer.bin_segments == segment)
-            _, rate, detection, met = np.average(curves, axis=1, weights=weights)
-            cells.append(f"{rate:.1f}, {detection:.3f}, {met:.0%}")
-        rows.append([label, *cells])
-    return Table(
-        "Mean DIR, mean PD and transmissions that met both requirements, "
-        "in the second half of each segment",
-        ["Policy", *(f"{distance:g} m" for distance in model.distances_m)],
-        rows,
-    )
+    segments = range(len(model.distances_m))
+    links = [model.mean_link(segment) for segment in segments]
+    measures = {
+        "Mean DIR": (".1f", [link.rate for link in links]),
+        "Mean PD": (".3f", [link.detection for link in links]),
+        "Both requirements met": (".0%", [link.met for link in links]),
+        f"At a power that meets both {_SAFE_RATE:.0%} of the time or more": (
+            ".0%",
+            [link.met >= _SAFE_RATE for link in links],
+        ),
+    }
+    shares = {label: _late_shares(result) for label, result in results.items()}
+    rows = [
+        [
+            measure if label == next(iter(shares)) else "",
+            label,
+            *(format(mean, layout) for mean in (shares[label] * np.array(values)).sum(axis=1)),
+        ]
+        for measure, (layout, values) in measures.items()
+        for label in shares
+    ]
+    distances = (f"{distance:g} m" for distance in model.distances_m)
+    return Table("The second half of each JCAS segment", ["Measure", "Policy", *distances], rows)
+
+
+def _late_shares(result: Result) -> Floats:
+    """Each arm's share of the plays in the second half of each segment."""
+    scorer = result.scorer
+    halfway = (scorer.segment_ends - scorer.segment_steps / 2)[scorer.bin_segments]
+    plays = scorer.segment_plays(result.plays * (scorer.edges[1:] > halfway)[:, None])
+    shares: Floats = plays / plays.sum(axis=1, keepdims=True)
+    return shares
 
 
 def delay_table(everything: Sequence[Findings]) -> Table:

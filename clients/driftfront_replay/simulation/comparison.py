@@ -9,15 +9,13 @@ from multiprocessing.pool import ThreadPool
 from typing import NamedTuple
 
 import numpy as np
-from driftfront.bandit.play import play
 
-from driftfront.bandit import Policy, PolicyError, make_policy
+from driftfront.bandit import Policy, PolicyError, make_policy, play
 from driftfront_replay.simulation import tuning
 from driftfront_replay.simulation.policies import Spec, options_of, with_horizon
 from driftfront_replay.simulation.scoring import Scorer
 from driftfront_replay.simulation.world import (
     Floats,
-    SimulationError,
     World,
     floors,
     optimised,
@@ -25,9 +23,8 @@ from driftfront_replay.simulation.world import (
     scaled,
 )
 
-# A run holds the reward of every arm at every step, and each core plays a run of its own.
-_MOST_REWARDS = 100_000_000
-_REWARDS_IN_MEMORY = 200_000_000
+# A run with more rewards than this draws them again for each policy, in bounded memory.
+_MOST_REWARDS_KEPT = 5_000_000
 _SCORING, _TUNING = range(2)
 
 
@@ -69,7 +66,8 @@ class Result:
     @property
     def plays(self) -> Floats:
         """The mean plays of each arm in each of the scorer's bins."""
-        return np.asarray(self._plays) / len(self.curves)
+        mean: Floats = np.asarray(self._plays) / len(self.curves)
+        return mean
 
     def scores(self) -> dict[str, float]:
         return {
@@ -89,19 +87,15 @@ class Comparison:
         self._world, self._runs, self._seed = world, runs, seed
         self._steps = sum(world.segment_steps)
         self._delay = min(delay, self._steps)
-        self._shape = (self._steps, len(world.arms), len(world.objectives))
-        if math.prod(self._shape) > _MOST_REWARDS:
-            raise SimulationError(
-                f"{world.name} is too large to compare on: steps x arms x objectives is "
-                f"{math.prod(self._shape):,}, and the limit is {_MOST_REWARDS:,}"
-            )
         self._candidates = {
             label: tuning.candidates(with_horizon(spec, self._steps), self._steps)
             for label, spec in policies.items()
         }
         for spec, *_ in self._candidates.values():
             if not can_play(spec, world):
-                raise PolicyError(f"{spec['name']} cannot honour a constraint; leave one out")
+                raise PolicyError(
+                    f"{spec['name']} cannot honour a constraint; choose another policy"
+                )
         self._tuning_runs = tuning.runs(self._steps)
         self._scorer = Scorer(world)
 
@@ -136,26 +130,26 @@ class Comparison:
     def _in_parallel(self, job: Callable[[int], list[_Run]], runs: int) -> Iterator[list[_Run]]:
         # The compiled loop releases the GIL, so threads are enough. Those of this pool are
         # daemons: Ctrl-C does not wait for a long run to end.
-        threads = min(os.cpu_count() or 1, _REWARDS_IN_MEMORY // math.prod(self._shape))
-        with ThreadPool(min(threads, runs)) as pool:
+        with ThreadPool(min(os.cpu_count() or 1, runs)) as pool:
             yield from pool.imap(job, range(runs))
 
     def _play(self, specs: Sequence[Spec], purpose: int, run: int) -> list[_Run]:
-        rng = np.random.default_rng([purpose, run, self._seed])
-        seed = int(rng.integers(2**63))
-        rewards = np.empty(self._shape)
-        done = 0
-        for chunk in reward_chunks(self._world, rng):
-            rewards[done : done + len(chunk)] = scaled(self._world, chunk)
-            done += len(chunk)
-        least = floors(self._world) if self._world.constraints else None
-        outcomes = []
-        for spec in specs:
-            arms, changes = play(
-                _policy(spec, self._world), rewards, seed=seed, delay=self._delay, floors=least
-            )
-            outcomes.append(_Run(self._scorer.plays(arms), len(changes)))
-        return outcomes
+        world = self._world
+        for_rewards, for_choices = np.random.SeedSequence([purpose, run, self._seed]).spawn(2)
+        seed = int(for_choices.generate_state(1, np.uint64)[0])
+
+        def rewards() -> Iterator[Floats]:
+            chunks = reward_chunks(world, np.random.default_rng(for_rewards))
+            return (scaled(world, chunk) for chunk in chunks)
+
+        size = self._steps * len(world.arms) * len(world.objectives)
+        kept = list(rewards()) if size <= _MOST_REWARDS_KEPT else None
+        least = floors(world) if world.constraints else None
+        played = (
+            play(_policy(spec, world), kept or rewards(), seed, delay=self._delay, floors=least)
+            for spec in specs
+        )
+        return [_Run(self._scorer.plays(arms), len(changes)) for arms, changes in played]
 
 
 def can_play(spec: Spec, world: World) -> bool:

@@ -128,11 +128,6 @@ class JcasModel:
         """The transmissions behind the rewards that `draw` gives from the same generator."""
         return self._link(rng.standard_exponential((count, 1)) * self._mean_snr(segment))
 
-    def reward(self, step: int, arm: int, rng: np.random.Generator) -> list[float]:
-        """One transmission's reward. After the last segment the first comes again."""
-        segment = step // self.steps_per_segment % len(self.distances_m)
-        return [float(value) for value in self.draw(segment, 1, rng)[0, arm]]
-
     def means(self, segment: int) -> Floats:
         # A miss earns nothing, and the exponential has no memory: so integrate only over the
         # fades that meet the requirements, where the reward has no jump.
@@ -161,7 +156,7 @@ class JcasModel:
         def shortfall(snr: float) -> float:
             return self.min_detection - float(self._detection(np.array([snr]))[0])
 
-        for_rate: float = 2**self.min_rate - 1
+        for_rate: float = 2.0**self.min_rate - 1
         if shortfall(for_rate) <= 0:
             return for_rate
         return float(scipy.optimize.brentq(shortfall, for_rate, self._certain_snr))

@@ -20,13 +20,15 @@ _BAND_ERRORS = 1.96
 
 
 def line_style(position: int) -> dict[str, Any]:
-    """Neighbours differ in dash as well as colour, for readers who cannot tell the colours."""
+    """Lines differ in dash as well as colour, for readers who cannot tell the colours."""
     turn, colour = divmod(position, len(_COLOURS))
-    return {"color": _COLOURS[colour], "linestyle": _DASHES[(position // 2 + turn) % len(_DASHES)]}
+    return {"color": _COLOURS[colour], "linestyle": _DASHES[(position + turn) % len(_DASHES)]}
 
 
-def new_figure(height: float, width: float = 9.0) -> Figure:
-    return Figure(figsize=(width, height), dpi=110, layout="constrained")
+def new_figure(description: str, height: float) -> Figure:
+    figure = Figure(figsize=(9, height), dpi=110, layout="constrained")
+    figure.set_label(description)
+    return figure
 
 
 def time_axes(axes: Axes, scorer: Scorer, label: str) -> None:
@@ -42,7 +44,7 @@ def time_axes(axes: Axes, scorer: Scorer, label: str) -> None:
 
 
 def regret_figure(results: Mapping[str, Result], title: str) -> Figure:
-    figure = new_figure(4.6)
+    figure = new_figure(f"{title}: the cumulative regret of each policy", 4.6)
     axes = figure.add_subplot()
     lines = []
     for position, (label, result) in enumerate(results.items()):
@@ -60,7 +62,7 @@ def regret_figure(results: Mapping[str, Result], title: str) -> Figure:
     ends = [result.curve[-1] for result in results.values()]
     ranked = [lines[at] for at in sorted(range(len(lines)), key=lambda at: -ends[at])]
     axes.legend(
-        handles=ranked, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=3
+        handles=ranked, loc="upper left", bbox_to_anchor=(1.04, 1), frameon=False, handlelength=3
     )
     return figure
 

@@ -4,7 +4,7 @@ from driftfront_replay.simulation.policies import Spec
 
 _GRID_SIZE = 8
 _SHORTEST_MEMORY = 10
-_LONGEST_MEMORY = 1_000_000
+_LONGEST_MEMORY = 100_000
 _STEPS_A_CANDIDATE = 100_000
 
 
@@ -18,9 +18,9 @@ def candidates(spec: Spec, steps: int) -> list[Spec]:
     if spec["name"].startswith("window-") and "window" not in spec:
         return [{**spec, "window": memory} for memory in memories]
     if spec["name"].startswith("discounted-") and "discount" not in spec:
-        return [
-            {**spec, "discount": round(1 - 1 / memory, len(str(memory)) + 1)} for memory in memories
-        ]
+        discounts = [round(1 - 1 / memory, len(str(memory)) + 1) for memory in memories]
+        # A window of the whole run forgets nothing, and the discount gets that chance too.
+        return [{**spec, "discount": discount} for discount in [*discounts, 1]]
     return [spec]
 
 
