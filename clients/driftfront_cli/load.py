@@ -22,17 +22,13 @@ from driftfront_replay.logs.rows import MOST_ARMS
 
 _DEFAULT_DURATION_S = 10.0
 _FRESH_SESSION_TTL_S = 3600
+_LEAST, _MOST = 0.001, 10_000_000
 
 
-class _Positive(click.FloatRange):
-    def __init__(self, most: float) -> None:
-        super().__init__(0.001, most)
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        number = super().convert(value, param, ctx)
-        if math.isnan(number):
-            self.fail("nan is not a number.", param, ctx)
-        return number
+def _positive(text: str) -> float:
+    if not _LEAST <= (number := float(text)) <= _MOST:
+        raise ValueError(f"{text} is not from {_LEAST} to {_MOST:,}.")
+    return number
 
 
 @click.command()
@@ -53,19 +49,17 @@ class _Positive(click.FloatRange):
 )
 @click.option(
     "--rate",
-    type=_Positive(1e7),
+    type=_positive,
     metavar="N",
     help="Start this many decisions a second, and count latency from the planned send time.",
 )
 @click.option(
     "--duration",
-    type=_Positive(1e7),
+    type=_positive,
     metavar="SECONDS",
     help="How long to run.  [default: 10, without --decisions]",
 )
-@click.option(
-    "--decisions", type=click.IntRange(1, 10**12), metavar="N", help="Stop after so many."
-)
+@click.option("--decisions", type=click.IntRange(min=1), metavar="N", help="Stop after so many.")
 @click.option(
     "--sessions",
     "session_count",
@@ -77,7 +71,7 @@ class _Positive(click.FloatRange):
 )
 @click.option(
     "--timeout",
-    type=_Positive(3600),
+    type=_positive,
     default=10.0,
     metavar="SECONDS",
     show_default=True,
@@ -87,9 +81,7 @@ class _Positive(click.FloatRange):
 @common.key_option
 @common.session_option
 @common.policy_option
-@click.option(
-    "--seed", type=click.IntRange(0, 2**62), metavar="N", help="Seeds the rewards and the sessions."
-)
+@click.option("--seed", type=click.IntRange(min=0), metavar="N", help="Seeds rewards and sessions.")
 @common.json_option
 @log_input.skip_bad_rows_option
 @log_input.table_options
@@ -191,7 +183,7 @@ def _open_sessions(
                 arms=traffic.arms,
                 objectives=traffic.objectives,
                 policy=policy,
-                seed=None if seed is None else seed + number,
+                seed=None if seed is None else (seed + number) % 2**63,
                 idle_ttl_s=None if name else _FRESH_SESSION_TTL_S,
             )
             # Only the counts are needed, and there may be very many sessions.

@@ -60,6 +60,10 @@ _TABLE_OPTIONS = (
         help="The decimal mark, where the table leaves it open.",
     ),
 )
+TABLE_PARAMETERS = (
+    *("arm", "reward", "minimise", "ranges", "clip", "defaults"),
+    *("propensity", "assume_uniform", "decimal"),
+)
 
 
 def table_options(command: Command) -> Command:

@@ -12,6 +12,7 @@ from driftfront_cli import common
 from driftfront_cli.common import print_table, say
 from driftfront_cli.log_input import (
     INTERRUPTED_STATUS,
+    TABLE_PARAMETERS,
     Command,
     describe_table,
     gentle_interrupt,
@@ -21,17 +22,26 @@ from driftfront_cli.log_input import (
 )
 from driftfront_client import Session
 from driftfront_replay.driving import open_session
-from driftfront_replay.logs.replay import Replayed, replay_log
+from driftfront_replay.logs.replay import LARGEST_BATCH, Replayed, replay_log, usual_batch
 from driftfront_replay.logs.rows import Log
 from driftfront_replay.logs.table_options import TableOptions
 from driftfront_replay.logs.tally import uniform_means
 
 _ARMS_SHOWN = 10
 
+_batch_option = click.option(
+    "--batch",
+    type=click.IntRange(1, LARGEST_BATCH),
+    metavar="N",
+    help="Decisions asked for, and then rewarded, together. By default 1 for each 10,000 matches "
+    "that the log should give, and at most 32.",
+)
+
 
 def _replay_options(command: Command) -> Command:
     for option in (
         common.json_option,
+        _batch_option,
         common.delay_option,
         common.seed_option,
         common.policy_option,
@@ -66,9 +76,8 @@ def table(file: str, **options: Any) -> None:
     The service learns only from rows that show its choice, so the mean reward is an unbiased
     estimate. Unequal propensities are corrected for. FILE may be gzip, or - for standard input.
     """
-    shared = ("skip_bad_rows", "url", "key", "session", "policy", "seed", "delay", "as_json")
-    replay = {name: options.pop(name) for name in shared}
-    _replay([file], describe_table(**options), **replay)
+    columns = {name: options.pop(name) for name in TABLE_PARAMETERS}
+    _replay([file], describe_table(**columns), **options)
 
 
 def _replay(
@@ -82,6 +91,7 @@ def _replay(
     policy: dict[str, Any] | None,
     seed: int | None,
     delay: int,
+    batch: int | None,
     as_json: bool,
 ) -> None:
     started = time.monotonic()
@@ -98,12 +108,13 @@ def _replay(
             policy=policy,
             seed=seed,
         )
+        batch = batch or usual_batch(log)
         with gentle_interrupt() as pressed, common.progress(opened.id, log.rows) as advance:
             replayed = replay_log(
-                client, opened, log, delay=delay, on_rows=advance, should_stop=pressed
+                client, opened, log, delay=delay, batch=batch, on_rows=advance, should_stop=pressed
             )
         summary = _summary(log, replayed, opened, client.get_session(opened.id))
-    summary |= {"delay": delay, "seconds": round(time.monotonic() - started, 3)}
+    summary |= {"delay": delay, "batch": batch, "seconds": round(time.monotonic() - started, 3)}
     (common.print_json if as_json else _print_summary)(summary)
     if not replayed.complete:
         raise SystemExit(INTERRUPTED_STATUS)
@@ -116,6 +127,7 @@ def _summary(log: Log, replayed: Replayed, before: Session, after: Session) -> d
         "session": after.id,
         "policy": after.config.policy,
         "synthetic": log.synthetic,
+        "shuffled": log.shuffled,
         "complete": replayed.complete,
         "rows": replayed.rows,
         "bad_rows": log.bad_rows,
@@ -141,6 +153,10 @@ def _print_summary(summary: dict[str, Any]) -> None:
         f"Matched: {matched:,}{f' (1 in {rows / matched:,.1f})' if matched else ''}. "
         f"Changes detected: {summary['changes']:,}."
     )
+    if summary["batch"] > 1:
+        say(f"Decisions were made and rewarded up to {summary['batch']:,} at a time (--batch).")
+    if summary["shuffled"]:
+        say("Nearby rows were shuffled, because a row's arm depended on the one before.")
     if not matched:
         return
     objectives = list(summary["mean_reward"])

@@ -21,7 +21,7 @@ def yahoo() -> None:
 @click.argument("file", type=click.Path(dir_okay=False, readable=False, path_type=Path))
 @click.option(
     "--rows",
-    type=click.IntRange(1, 10**10),
+    type=click.IntRange(min=1),
     default=200_000,
     metavar="N",
     show_default=True,
@@ -89,6 +89,8 @@ def scenario(files: tuple[str, ...], output: Path, skip_bad_rows: bool, force: b
 
 
 def _check_output(path: Path, force: bool) -> None:
+    if str(path) == "-":
+        raise click.UsageError("Name a file to write; standard output is not supported.")
     if path.is_file() and path.stat().st_size and not force:
         raise click.ClickException(printable(f"{path} exists. Give --force to replace it."))
     if not path.parent.is_dir():

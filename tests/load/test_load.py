@@ -153,7 +153,7 @@ def test_a_slow_generator_owns_up(load, monkeypatch):
         ("csv a b", "needs one FILE"),
         ("jcas day.gz", "takes no FILE"),
         ("yahoo day.gz --arm item", "are for `load csv`"),
-        ("--rate nan", "nan is not a number"),
+        ("--rate nan", "nan is not from 0.001 to"),
     ],
 )
 def test_a_command_that_makes_no_sense_is_refused(load, command, message):

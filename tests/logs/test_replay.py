@@ -3,7 +3,8 @@ import pytest
 
 from driftfront_client import Client
 from driftfront_replay.logs.cursor import Cursor
-from driftfront_replay.logs.replay import replay_log
+from driftfront_replay.logs.independence import made_independent
+from driftfront_replay.logs.replay import replay_log, usual_batch
 from driftfront_replay.logs.rows import NO_ARM, Log, Rows
 from driftfront_replay.logs.tally import Tally, uniform_means
 
@@ -87,14 +88,44 @@ def test_holding_a_decision_gives_what_asking_at_every_row_gives():
     assert (abs(gaps.mean(axis=0)) < 3.5 * gaps.std(axis=0) / len(logs) ** 0.5).all()
 
 
+@pytest.mark.parametrize("turn", [1, 2], ids=["in turn", "each twice"])
+def test_arms_that_are_not_independent_are_shuffled_nearby_and_match_as_usual(turn):
+    numbers = np.arange(20_000)
+    rows = Rows(tuple("abcde"), numbers // turn % 5, numbers[:, None])
+    log = made_independent(Log(read=lambda: iter([rows]), rows=len(numbers), objectives=[]))
+    (shuffled,) = log.read()
+    assert abs(shuffled.rewards[:, 0] - numbers).max() < 32 * 5
+    assert (shuffled.shown == shuffled.rewards[:, 0] // turn % 5).all()
+    cursor, matched = Cursor(log.read()), 0
+    for arm in np.random.default_rng(1).choice(rows.pool, len(numbers)):
+        matched += cursor.next_reward(arm) is not None
+    assert matched == pytest.approx(len(numbers) / 5, rel=0.06)
+
+
 def test_a_learning_policy_is_credited_with_the_true_value_of_its_choices(replay):
-    replayed, session = replay(random_log(("abd", 900), ("abc", 900)), policy="pareto-klucb")
+    log = random_log(("abd", 6000), ("abc", 6000))
+    replayed, session = replay(log, policy="pareto-klucb", batch=32)
     matches = replayed.matches
     truth = sum(RATES[arm] * count for arm, count in matches.by_arm.items()) / matches.count
-    assert matches.count == pytest.approx(600, abs=70)
+    assert matches.count == pytest.approx(4000, abs=180)
     assert matches.means()[0] == pytest.approx(truth, abs=3 * matches.standard_errors()[0])
     assert truth > 0.6
     assert (session.counts.learned, session.counts.pending) == (matches.count, 0)
+
+
+def test_decisions_made_for_one_pool_are_never_matched_in_the_next(replay, client):
+    wide = Rows(tuple("abc"), np.array([0, 1] * 10), np.zeros((20, 1)))
+    narrow = Rows(("a",), np.zeros(30, np.int16), np.ones((30, 1)))
+    log = Log(read=lambda: iter([wide, narrow] * 5), rows=250, objectives=[{"name": "click"}])
+    replayed, session = replay(log, batch=8)
+    late = [each for each in client.decisions(session.id) if each.reward["click"] == 1]
+    assert [each.eligible for each in late] == [["a"]] * 150
+    assert (replayed.rows, session.counts.pending) == (250, 0)
+
+
+@pytest.mark.parametrize(("rows", "batch"), [(1, 1), (20_000, 1), (450_000, 23), (10**6, 32)])
+def test_only_long_logs_are_replayed_in_batches(rows, batch):
+    assert usual_batch(random_log(("ab", rows))) == batch
 
 
 def test_the_session_follows_the_pool_and_keeps_an_arm_that_comes_back(replay, client):

@@ -48,7 +48,9 @@ def test_a_skewed_table_gives_the_uniform_policys_true_value(replay):
     chances = {"a": 0.8, "b": 0.1, "c": 0.1}
     arms = np.random.default_rng(0).choice(list(chances), 4000, p=list(chances.values()))
     table = "arm,won,pscore\n" + "".join(f"{arm},{arm == 'a'},{chances[arm]}\n" for arm in arms)
-    result = replay("csv - --arm arm --reward won --policy uniform --seed 0 --json", input=table)
+    result = replay(
+        "csv - --arm arm --reward won --policy uniform --seed 0 --batch 50 --json", input=table
+    )
     summary = json.loads(result.stdout)
     assert summary["mean_reward"]["won"] == pytest.approx(1 / 3, abs=0.07)
     assert summary["uniform_reward"]["won"] == pytest.approx(1 / 3, abs=0.05)
@@ -125,5 +127,6 @@ def test_a_real_log_matches_one_row_in_34(replay):
     result = replay("csv --arm item_id --reward click --seed 0 --json", OPEN_BANDIT)
     summary = json.loads(result.stdout)
     assert (summary["rows"], summary["warnings"]) == (10_000, [])
+    assert summary["shuffled"]  # 7% of its rows repeat the item before; chance would give 3%.
     assert summary["matched"] == pytest.approx(10_000 / 34, abs=55)
     assert summary["uniform_reward"] == {"click": pytest.approx(0.0046)}

@@ -44,7 +44,7 @@ def test_a_seed_gives_the_same_bytes_and_the_same_rows_in_both_formats(tmp_path)
 def test_pools_change_and_each_article_is_drawn_uniformly_from_its_own(day):
     expected, pools = Counter(), set()
     with open_yahoo([day]) as log:
-        assert (log.rows, log.synthetic) == (ROWS, True)
+        assert (log.rows, log.synthetic, log.shuffled) == (ROWS, True, False)
         for rows in log.read():
             pools.add(rows.pool)
             expected.update(dict.fromkeys(rows.pool, len(rows.shown) / len(rows.pool)))

@@ -24,7 +24,7 @@ _HEARTBEAT_S = 0.02
 _PAUSE_AFTER_ERROR_S = 0.05
 _TIDY_EVERY_S = 0.5
 _MOST_LOOSE_ENDS = 100_000
-_LEAST_PATIENCE_S = 10.0
+_PATIENCE_S = 15.0
 
 
 def run_load(
@@ -40,8 +40,7 @@ def run_load(
     """Spread the plan's decisions over the sessions. `on_progress` is told each further share."""
 
     async def run() -> tuple[Measurements, CountCheck]:
-        patience_s = max(plan.timeout_s, _LEAST_PATIENCE_S)
-        async with AsyncClient(url, key=key, deadline_s=patience_s) as client:
+        async with AsyncClient(url, key=key, deadline_s=_PATIENCE_S) as client:
             ledger = Ledger(client, sessions)
             test = _LoadTest(Target(client.url, key, plan.timeout_s), ledger, traffic, plan)
             return await test.run(on_progress, should_stop), await ledger.check()

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from driftfront_replay.files import InputError, OnRead, PathLike, quoted
+from driftfront_replay.logs.independence import made_independent
 from driftfront_replay.logs.rows import BadRows, Log
 from driftfront_replay.logs.spool import spooled
 from driftfront_replay.logs.table_options import RewardColumn, TableOptions
@@ -25,7 +26,7 @@ def open_yahoo(
     """Yahoo logs, in the order given. Raises `InputError`."""
     bad_rows = BadRows(skip_bad_rows)
     with spooled(read_yahoo(paths, bad_rows=bad_rows, on_read=on_read)) as spool:
-        yield Log(
+        log = Log(
             read=spool.__iter__,
             rows=sum(len(rows.shown) for rows in spool),
             objectives=[{"name": "click", "goal": "max", "range": [0.0, 1.0]}],
@@ -33,6 +34,7 @@ def open_yahoo(
             bad_rows=bad_rows.count,
             warnings=bad_rows.warnings(),
         )
+        yield made_independent(log)
 
 
 @contextmanager
@@ -67,9 +69,10 @@ def open_table(
             for at, reward in enumerate(options.rewards)
         ]
         warnings += uniformity_warnings(read(), pool)
-        yield Log(
+        log = Log(
             read=read, rows=rows, objectives=objectives, bad_rows=bad_rows.count, warnings=warnings
         )
+        yield made_independent(log)
 
 
 def _extent(arrays: Iterable[np.ndarray]) -> tuple[float, float]:

@@ -6,15 +6,20 @@ probability, so neither the wait nor its being cut short by a new pool depends o
 matches have the textbook's distribution, for two requests a match instead of two a row.
 """
 
+import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from driftfront_client import Client, Session
-from driftfront_replay.driving import DelayedRewards
 from driftfront_replay.logs.cursor import Cursor
 from driftfront_replay.logs.roster import Roster
-from driftfront_replay.logs.rows import Log
+from driftfront_replay.logs.rows import NO_ARM, Log
 from driftfront_replay.logs.tally import Tally
+
+LARGEST_BATCH = 1000
+_LARGEST_USUAL_BATCH = 32
+_USUAL_ROUNDS = 10_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,35 +29,54 @@ class Replayed:
     matches: Tally
 
 
+def usual_batch(log: Log) -> int:
+    """One decision at a time; in a long log, a ten-thousandth of the matches to be expected."""
+    matches = sum(int((rows.shown != NO_ARM).sum()) / len(rows.pool) for rows in log.read())
+    return max(1, min(math.ceil(matches / _USUAL_ROUNDS), _LARGEST_USUAL_BATCH))
+
+
 def replay_log(
     client: Client,
     session: Session,
     log: Log,
     *,
     delay: int = 0,
+    batch: int = 1,
     on_rows: Callable[[int], object] = lambda rows: None,
     should_stop: Callable[[], bool] = lambda: False,
 ) -> Replayed:
     """Replay until the log ends or `should_stop`. No decision is left pending."""
     roster = Roster(client, session, log.read())
     cursor = Cursor(log.read())
-    rewards = DelayedRewards(client, session.id, delay)
     matches = Tally(len(log.objectives))
-    followed, eligible = None, None
+    unreported: deque[tuple[str, list[float]]] = deque()
+
+    def report(*, but_the_last: int) -> None:
+        while (due := min(len(unreported) - but_the_last, LARGEST_BATCH)) > 0:
+            for result in client.reward_batch(
+                session.id, [unreported.popleft() for _ in range(due)]
+            ):
+                if result.error:
+                    raise result.error
+
+    pool_number, eligible, count = None, None, 1
     while not (cursor.ended or should_stop()):
-        if followed != cursor.pool_number:
-            followed = cursor.pool_number
-            eligible = roster.follow(cursor.pool, followed)
-        decision = client.select(session.id, eligible=eligible)
-        if decision.arm not in cursor.pool:
-            eligible = cursor.pool  # Somebody else has added an arm to the session.
+        if pool_number != cursor.pool_number:
+            # Batches start small, so that short-lived pools leave few decisions to cancel.
+            pool_number, count = cursor.pool_number, 1
+            eligible = roster.follow(cursor.pool, pool_number)
         before = cursor.rows_passed
-        reward = cursor.next_reward(decision.arm)
-        if reward is None:
-            client.cancel(session.id, decision.decision_id)
-        else:
-            rewards.add(decision.decision_id, reward)
-            matches.add(decision.arm, reward)
+        for decision in client.select_batch(session.id, count, eligible=eligible):
+            same_pool = pool_number == cursor.pool_number
+            if same_pool and decision.arm not in cursor.pool:
+                eligible = cursor.pool  # Somebody else has added an arm to the session.
+            if same_pool and (reward := cursor.next_reward(decision.arm)):
+                unreported.append((decision.decision_id, reward))
+                matches.add(decision.arm, reward)
+            else:
+                client.cancel(session.id, decision.decision_id)
+        report(but_the_last=delay)
+        count = min(2 * count, batch)
         on_rows(cursor.rows_passed - before)
-    rewards.flush()
+    report(but_the_last=0)
     return Replayed(cursor.rows_passed, cursor.ended, matches)

@@ -34,6 +34,8 @@ class Log:
     objectives: list[dict[str, Any]]
     """As the service takes them."""
     synthetic: bool = False
+    shuffled: bool = False
+    """Whether nearby rows change places, because their arms depended on each other."""
     bad_rows: int = 0
     warnings: Sequence[str] = ()
 

@@ -41,15 +41,13 @@ def thinned(
 
 
 def uniformity_warnings(log: Iterable[Rows], pool: tuple[str, ...]) -> list[str]:
-    """Signs, far beyond chance, that the arms were not drawn uniformly and independently."""
-    from scipy.special import bdtrc, chdtrc  # Slow to import, and only tables need it.
+    """Signs, far beyond chance, that the arms were not drawn uniformly."""
+    from scipy.special import chdtrc  # Slow to import, and only tables need it.
 
     counts = np.zeros(len(pool), dtype=np.int64)
-    repeats = 0
     for rows in log:
         shown = rows.shown[rows.shown != NO_ARM]
         counts += np.bincount(shown, minlength=len(pool))
-        repeats += int((shown[1:] == shown[:-1]).sum())
     if len(pool) < 2:
         return []
     if chdtrc(len(pool) - 1, len(pool) * counts.var() / counts.mean()) < _BY_CHANCE:
@@ -58,10 +56,5 @@ def uniformity_warnings(log: Iterable[Rows], pool: tuple[str, ...]) -> list[str]
             f"The arms do not look uniformly drawn: {quoted(pool[most])} has {counts[most]:,} rows "
             f"and {quoted(pool[least])} has {counts[least]:,}. The result may be biased, unless "
             "--propensity names a column with each row's true probability."
-        ]
-    if bdtrc(repeats - 1, int(counts.sum()) - 1, 1 / len(pool)) < _BY_CHANCE:
-        return [
-            "Rows with the same arm follow each other too often: the table looks sorted by arm. "
-            "The result may be biased; replay needs the rows in the order in which they happened."
         ]
     return []

@@ -1,0 +1,51 @@
+"""Holding a decision needs each row's arm to be independent of the one before. Real logs stray:
+a page is reloaded, or arms take turns. Shuffling nearby rows mends that and keeps the drift."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from driftfront_replay.logs.rows import NO_ARM, Log, Rows
+
+_BEYOND_CHANCE_SIGMAS = 5
+_SORTED_SHARE = 0.5
+_WINDOW_MATCHES = 32
+_SORTED = (
+    "Most rows repeat the arm before them: the log looks sorted by arm. The result may be biased; "
+    "replay needs the rows in the order in which they happened."
+)
+
+
+def made_independent(log: Log) -> Log:
+    """The log itself, unless arms repeat far more or far less often than chance has them do."""
+    changes, expected, variance = _arm_changes(log.read())
+    if abs(changes - expected) <= _BEYOND_CHANCE_SIGMAS * math.sqrt(variance):
+        return log
+    if changes < _SORTED_SHARE * expected:
+        log = replace(log, warnings=[*log.warnings, _SORTED])
+    return replace(log, read=_shuffled(log.read), shuffled=True)
+
+
+def _arm_changes(log: Iterable[Rows]) -> tuple[int, float, float]:
+    """How often a row's arm differs from the last; that count's mean and variance by chance."""
+    changes, expected, variance = 0, 0.0, 0.0
+    for rows in log:
+        shown = rows.shown[rows.shown != NO_ARM]
+        differs, chance = shown[1:] != shown[:-1], 1 - 1 / len(rows.pool)
+        changes += int(differs.sum())
+        expected += len(differs) * chance
+        variance += len(differs) * chance * (1 - chance)
+    return changes, expected, variance
+
+
+def _shuffled(read: Callable[[], Iterator[Rows]]) -> Callable[[], Iterator[Rows]]:
+    def read_shuffled() -> Iterator[Rows]:
+        random = np.random.default_rng(0)
+        for pool, shown, rewards in read():
+            window = np.arange(len(shown)) // (_WINDOW_MATCHES * len(pool))
+            order = np.argsort(window + random.random(len(shown)))
+            yield Rows(pool, shown[order], rewards[order])
+
+    return read_shuffled
