@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -157,8 +158,10 @@ def progress(description: str, total: float | None = None) -> Iterator[Callable[
 
 
 def printable(value: object) -> str:
-    """The text of `value`, with whatever could steer a terminal spelt out."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(value))
+    """The text of `value`, with whatever could steer a terminal, or it cannot show, spelt out."""
+    text = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(value))
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def say(line: str = "") -> None:

@@ -103,7 +103,7 @@ def _print_tables(log: Log, result: Evaluation, cautions: list[Caution], confide
             for label, candidate, marks in rows
         ]
         common.say()
-        common.print_table(["Policy", *objectives, "Effective\u00a0n", "See"], cells)
+        common.print_table(["Policy", *objectives, "Effective n", "See"], cells)
     if cautions:
         common.say()
     for at, caution in numbered:

@@ -28,6 +28,8 @@ Page = tuple[list[T], str | None]
 # The mark travels in the id, so a process that only receives the click also knows it.
 FALLBACK_PREFIX = "fallback:"
 SKIPPED = "skipped"
+# A mapping given for one of these stands for its keys, as it does in a loop.
+_LISTS_OF_ARMS = frozenset({"arms", "eligible", "add_arms", "retire_arms"})
 
 
 @dataclass(slots=True)
@@ -50,7 +52,11 @@ def is_fallback(decision_id: object) -> bool:
 
 
 def _given(**fields: object) -> dict[str, object]:
-    return {name: value for name, value in fields.items() if value is not None}
+    return {
+        name: list(value) if name in _LISTS_OF_ARMS and isinstance(value, Mapping) else value
+        for name, value in fields.items()
+        if value is not None
+    }
 
 
 def _path(session: str, tail: str = "", **query: object) -> str:

@@ -102,6 +102,10 @@ class Core:
                 raise
             self._rest(session, error)
             return _local_decision(spare, sent_id)
+        except GeneratorExit:  # The caller's task was cancelled.
+            if decision_id is None:
+                self._unplayed.append((session, sent_id))
+            raise
         self._resting_until.pop(session, None)
         yield from self._tidy()
         return decision

@@ -63,7 +63,7 @@ class AsyncClient:
         await self._connections.close()
 
     async def wait_until_ready(self, *, deadline_s: float | None = None) -> None:
-        await self._run(self._core.perform(calls.ready(), deadline_s))
+        await self._call(calls.ready(), deadline_s)
 
     async def create_session(
         self, session: str, arms: Iterable[Name], objectives: Iterable[object], **options: object
@@ -136,22 +136,28 @@ class AsyncClient:
             self._core.select_batch(session, count, eligible, weights, decision_id, deadline_s)
         )
 
-    async def reward(self, session: str, decision_id: str, reward: Reward) -> str:
-        return await self._call(calls.reward(session, decision_id, reward))
+    async def reward(
+        self, session: str, decision_id: str, reward: Reward, *, deadline_s: float | None = None
+    ) -> str:
+        return await self._call(calls.reward(session, decision_id, reward), deadline_s)
 
-    async def reward_batch(self, session: str, rewards: Rewards) -> list[RewardResult]:
-        return await self._call(calls.reward_batch(session, rewards))
+    async def reward_batch(
+        self, session: str, rewards: Rewards, *, deadline_s: float | None = None
+    ) -> list[RewardResult]:
+        return await self._call(calls.reward_batch(session, rewards), deadline_s)
 
-    async def cancel(self, session: str, decision_id: str) -> str:
-        return await self._call(calls.cancel(session, decision_id))
+    async def cancel(
+        self, session: str, decision_id: str, *, deadline_s: float | None = None
+    ) -> str:
+        return await self._call(calls.cancel(session, decision_id), deadline_s)
 
     async def observe(
         self, session: str, arm: Name, reward: Reward, *, observation_id: str | None = None
     ) -> str:
         return await self._call(calls.observe(session, arm, reward, observation_id))
 
-    async def _call(self, call: Call[T]) -> T:
-        return await self._run(self._core.perform(call))
+    async def _call(self, call: Call[T], deadline_s: float | None = None) -> T:
+        return await self._run(self._core.perform(call, deadline_s))
 
     async def _pages(self, page: Callable[[str | None], Call[Page[T]]]) -> AsyncIterator[T]:
         cursor = None
@@ -176,6 +182,9 @@ class AsyncClient:
                     outcome = await self._connections.exchange(*step)
                 except httpx.RequestError as error:
                     outcome = error
+                except asyncio.CancelledError:
+                    flow.close()
+                    raise
             elif isinstance(step, Background):
                 task = asyncio.create_task(self._run(step.flow))
                 self._background.add(task)

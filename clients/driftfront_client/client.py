@@ -66,7 +66,7 @@ class Client:
 
     def wait_until_ready(self, *, deadline_s: float | None = None) -> None:
         """Return as soon as the service can decide."""
-        self._run(self._core.perform(calls.ready(), deadline_s))
+        self._call(calls.ready(), deadline_s)
 
     def create_session(
         self, session: str, arms: Iterable[Name], objectives: Iterable[object], **options: object
@@ -149,17 +149,21 @@ class Client:
             self._core.select_batch(session, count, eligible, weights, decision_id, deadline_s)
         )
 
-    def reward(self, session: str, decision_id: str, reward: Reward) -> str:
+    def reward(
+        self, session: str, decision_id: str, reward: Reward, *, deadline_s: float | None = None
+    ) -> str:
         """Report an outcome: "learned", "pending", "duplicate", or "skipped" for a fallback."""
-        return self._call(calls.reward(session, decision_id, reward))
+        return self._call(calls.reward(session, decision_id, reward), deadline_s)
 
-    def reward_batch(self, session: str, rewards: Rewards) -> list[RewardResult]:
+    def reward_batch(
+        self, session: str, rewards: Rewards, *, deadline_s: float | None = None
+    ) -> list[RewardResult]:
         """Report up to 1,000 `(decision_id, reward)` pairs. A refused item does not raise."""
-        return self._call(calls.reward_batch(session, rewards))
+        return self._call(calls.reward_batch(session, rewards), deadline_s)
 
-    def cancel(self, session: str, decision_id: str) -> str:
+    def cancel(self, session: str, decision_id: str, *, deadline_s: float | None = None) -> str:
         """Say that an arm was never played: "cancelled", "duplicate" or "skipped"."""
-        return self._call(calls.cancel(session, decision_id))
+        return self._call(calls.cancel(session, decision_id), deadline_s)
 
     def observe(
         self, session: str, arm: Name, reward: Reward, *, observation_id: str | None = None
@@ -167,8 +171,8 @@ class Client:
         """Teach the session a play made elsewhere: "learned" or "duplicate"."""
         return self._call(calls.observe(session, arm, reward, observation_id))
 
-    def _call(self, call: Call[T]) -> T:
-        return self._run(self._core.perform(call))
+    def _call(self, call: Call[T], deadline_s: float | None = None) -> T:
+        return self._run(self._core.perform(call, deadline_s))
 
     def _pages(self, page: Callable[[str | None], Call[Page[T]]]) -> Iterator[T]:
         cursor = None

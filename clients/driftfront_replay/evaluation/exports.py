@@ -11,7 +11,7 @@ from typing import Any
 from driftfront_replay.evaluation.log import OUTCOMES, Entry
 from driftfront_replay.files import InputError, OnRead, PathLike, quoted, read_lines
 from driftfront_replay.files.text import MOST_LINE_BYTES
-from driftfront_replay.logs.table_header import HEADER_SEARCH_LINES, Header, column_key, find_header
+from driftfront_replay.logs.table_header import HEADER_SEARCH_LINES, Header, find_header, records
 from driftfront_replay.logs.table_numbers import (
     LARGEST_NUMBER,
     CellError,
@@ -22,6 +22,8 @@ from driftfront_replay.logs.table_numbers import (
 _FIELDS = ("outcome", "arm", "probability", "eligible")
 _IDENTITY = ("decision_id", "number", "time")
 _REWARD_COLUMN = re.compile(r"\s*reward\s*[. _]\s*(.*?)\s*", re.IGNORECASE | re.DOTALL)
+_JSON_START = re.compile(r'\s*\[?\s*\{\s*("\w+"\s*:|$)')
+_JSON_SEARCH_LINES = 3
 # Below this the square of a weight could overflow, and no such draw ever happens.
 _LEAST_PROBABILITY = 1e-30
 
@@ -34,14 +36,14 @@ def read_export(
     """Each decision once, even where overlapping exports were joined. Raises `InputError`."""
     lines = read_lines(path, on_read)
     head = list(islice(lines, HEADER_SEARCH_LINES))
-    if next(filter(str.strip, head), "").lstrip().startswith(("{", "[")):
-        records = _json_records(path, chain(head, lines))
+    if any(map(_JSON_START.match, head[:_JSON_SEARCH_LINES])):
+        source = _json_records(path, chain(head, lines))
     else:
         header = find_header(path, head, _FIELDS)
-        records = _table_records(header, chain(head[header.line - 1 :], lines), decimal)
+        source = _table_records(header, chain(head[header.line - 1 :], lines), decimal)
 
     objectives, seen = None, set[str]()
-    for line, record in records:
+    for line, record in source:
         try:
             entry = _entry(record)
         except CellError as error:
@@ -87,7 +89,9 @@ def _table_records(
         except CellError as error:
             raise InputError(path, f"in {quoted(header.names[at])}, {error}", line) from None
 
-    for line, cells in _rows(header, lines):
+    # A thousand eligible arms make a cell that is longer than the csv module expects.
+    csv.field_size_limit(max(csv.field_size_limit(), MOST_LINE_BYTES))
+    for line, cells in records(header, lines):
         if len(cells) <= last_needed or any(map(str.strip, cells[len(header.names) :])):
             cause = f"the row has {len(cells)} cells but the header has {len(header.names)}"
             raise InputError(path, cause, line)
@@ -110,23 +114,6 @@ def _reward_columns(header: Header) -> dict[str, int]:
     return columns
 
 
-def _rows(header: Header, lines: Iterator[str]) -> Iterator[tuple[int, list[str]]]:
-    # A thousand eligible arms make a cell that is longer than the csv module expects.
-    csv.field_size_limit(max(csv.field_size_limit(), MOST_LINE_BYTES))
-    reader = csv.reader(lines, delimiter=header.separator, skipinitialspace=True)
-    line = header.line
-    try:
-        for cells in reader:
-            repeated = cells[1:] == header.names[1:] and (
-                column_key(cells[0]) == column_key(header.names[0])
-            )
-            if not repeated and any(map(str.strip, cells)):
-                yield line, cells
-            line = header.line + reader.line_num
-    except csv.Error as error:
-        raise InputError(header.path, f"the row cannot be read ({error})", line) from error
-
-
 @lru_cache(maxsize=64)
 def _json_or_text(cell: str) -> object:
     try:
@@ -142,8 +129,11 @@ def _entry(record: Mapping[str, Any]) -> Entry:
     probability, eligible, reward = record["probability"], record["eligible"], record["reward"]
     if outcome not in OUTCOMES:
         raise CellError(f"the outcome is {quoted(outcome)}, not learned, expired or cancelled")
-    if not (_is_number(probability) and _LEAST_PROBABILITY <= probability <= 1):
-        raise CellError(f"the probability is {quoted(str(probability))}, not above 0 and at most 1")
+    if not _is_number(probability):
+        kind = "text" if isinstance(probability, str) else "value"
+        raise CellError(f"the probability is the {kind} {quoted(str(probability))}, not a number")
+    if not _LEAST_PROBABILITY <= probability <= 1:
+        raise CellError(f"the probability is {probability:g}, not above 0 and at most 1")
     if not (isinstance(eligible, list) and set(map(type, eligible)) == {str}):
         raise CellError(f'eligible is {quoted(str(eligible))}, not a list such as ["a", "b"]')
     if not (isinstance(reward, dict) and reward):

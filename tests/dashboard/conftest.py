@@ -1,0 +1,53 @@
+"""A real Chromium. Every test also fails on a script error or a breach of the security policy."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from driftfront_client import Client
+
+expect.set_options(timeout=30_000)
+
+
+# Playwright keeps an event loop running, which must end before other folders' tests begin.
+@pytest.fixture(scope="module")
+def browser():
+    found = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
+    path = next(filter(None, found), None)
+    with sync_playwright() as playwright:
+        # Without a system browser, this is Playwright's own, or an error that says how to get it.
+        browser = playwright.chromium.launch(executable_path=path)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def visit(browser, service_url):
+    """`visit(session=None, url=..., width=..., **options)` gives a page with the dashboard."""
+    pages, faults = [], []
+
+    def open_page(session=None, url=service_url, width=1400, **options):
+        page = browser.new_page(viewport={"width": width, "height": 900}, **options)
+        pages.append(page)
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("dialog", lambda dialog: (faults.append("a dialog"), dialog.dismiss()))
+        page.on("request", lambda sent: sent.url.startswith(url) or faults.append(sent.url))
+        page.on(
+            "console",
+            # The browser logs each refusal by the service too, and some tests provoke those.
+            lambda line: line.text.startswith("Failed to load") or faults.append(line.text),
+        )
+        page.goto(f"{url}/#session={session}" if session else f"{url}/")
+        return page
+
+    yield open_page
+    for page in pages:
+        page.close()
+    assert not faults
+
+
+@pytest.fixture
+def client(service_url):
+    with Client(service_url, deadline_s=30) as client:
+        yield client
