@@ -49,7 +49,7 @@ def install(group: str) -> None:
         return
     print(f"Installing {pins.relative_to(ROOT)} into .venv (about a minute)...", file=sys.stderr)
     create()
-    pip_install = (*PIP, "install", "--no-compile", "--no-deps")
+    pip_install = (*PIP, "install", "--no-deps")
     if not (succeeds(*pip_install, "-r", pins) and succeeds(*pip_install, "-e", ROOT)):
         sys.exit("The installation failed; pip's message is above. Run this again to resume it.")
     stamp.write_text(wanted)

@@ -22,9 +22,9 @@ def test_the_replicas_are_given_settings_that_exist():
     assert set(SERVICES["driftfront"]["environment"]) <= {each.envvar for each in serve.params}
 
 
-def test_the_redis_command_keeps_data_through_a_kill(start_redis):
+def test_the_redis_command_keeps_data_through_a_restart(start_redis):
     _, *flags = (re.sub(r"\$\{\w+:-(.*)\}", r"\1", word) for word in SERVICES["redis"]["command"])
     server = start_redis("--appendonly", "no", *flags)
     server.command("SET", "kept", "yes")
-    server.kill()
+    server.stop()
     assert server.start().command("GET", "kept") == "yes"

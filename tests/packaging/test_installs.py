@@ -54,7 +54,7 @@ def install(folder, requirement):
     run(sys.executable, "-m", "venv", "venv", cwd=folder)
     scripts = folder / "venv" / "bin"
     # Held to the pins, so that somebody's new release cannot fail this test.
-    run(scripts / "pip", "install", "--no-compile", "-c", PINS, requirement, cwd=folder)
+    run(scripts / "pip", "install", "-c", PINS, requirement, cwd=folder)
     return scripts / "driftfront"
 
 

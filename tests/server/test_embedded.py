@@ -1,3 +1,4 @@
+import os
 import stat
 import subprocess
 import sys
@@ -67,6 +68,16 @@ def test_the_store_is_private_and_durable(tmp_path):
     assert config["maxmemory-policy"] == "noeviction"
     assert stat.S_IMODE(socket_mode) == 0o700
     assert stat.S_IMODE((tmp_path / "store").stat().st_mode) == 0o700
+
+
+@pytest.mark.skipif(sys.platform == "darwin", reason="macOS flushes with another call")
+def test_by_default_writes_are_never_held_back_and_are_flushed(tmp_path, monkeypatch):
+    flushed = []
+    monkeypatch.setattr(os, "fdatasync", lambda file: flushed.append(Path(file.name)))
+    with embedded_store(tmp_path) as url:
+        assert command(url, "CONFIG GET", "appendfsync") == {"appendfsync": "no"}
+        wait_until(lambda: len(flushed) >= 2, "two flushes")
+    assert set(flushed) == {append_only_file(tmp_path.resolve())}
 
 
 def test_a_second_owner_is_refused_but_may_attach(tmp_path, owner):

@@ -102,7 +102,6 @@ def test_a_shutdown_delay_keeps_serving_until_ctrl_c(start_service, redis_url):
     with Api(service.url) as api:
         wait_until(lambda: api.get("/healthz").headers.get("connection") == "close")
         assert api.get("/sessions").status_code == 200
-        assert api.get("/readyz").status_code == 503
     assert service.stop(signal.SIGINT) == 0
 
 

@@ -67,6 +67,8 @@ class RedisServer:
             command += ["--requirepass", self.password]
         if "--sentinel" not in self.flags:
             command += ["--save", "", "--appendonly", "yes", "--repl-diskless-sync-delay", "0"]
+            # Unlike "everysec", this writes before each reply, so a kill loses nothing.
+            command += ["--appendfsync", "no"]
             command += ["--masterauth", self.password] if self.password else []
         with (self.folder / "redis.log").open("ab") as log:
             self._process = subprocess.Popen(

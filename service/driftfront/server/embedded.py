@@ -5,22 +5,23 @@ import os
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
 import redis
 
 from driftfront.errors import ConfigurationError
+from driftfront.logs import log_event
 from driftfront.server import valkey
-
-logger = logging.getLogger(__name__)
 
 # The kernel's limit is 108 bytes on Linux and 104 on macOS.
 _MAX_SOCKET_PATH = 100
 _HANDOVER_TIMEOUT_S = 30.0
 _WATCH_INTERVAL_S = 0.2
+_FLUSH_INTERVAL_S = 1.0
 
 
 @contextmanager
@@ -46,6 +47,9 @@ def embedded_store(
                 stack.enter_context(
                     _kept_running(binary, folder, appendfsync, server_lock, socket_path)
                 )
+                if appendfsync == "everysec":
+                    flush = partial(_flush, folder)
+                    stack.enter_context(_repeating(flush, _FLUSH_INTERVAL_S))
             elif attach:
                 _wait_for_owner(socket_path, data_dir)
             else:
@@ -118,31 +122,48 @@ def _kept_running(
     binary: Path, folder: Path, appendfsync: str, server_lock: int, socket_path: Path
 ) -> Iterator[None]:
     """Start the server, start it again whenever it dies, and stop it on the way out."""
-    stopping = threading.Event()
     process = valkey.ValkeyProcess(binary, folder, appendfsync, server_lock)
 
-    def watch() -> None:
+    def revive() -> None:
         nonlocal process
-        while not stopping.wait(_WATCH_INTERVAL_S):
-            if process.running:
-                continue
-            process.stop()
-            logger.error(
-                "The embedded store stopped; starting it again. See %s", folder / valkey.LOG_NAME
-            )
-            try:
-                process = valkey.ValkeyProcess(binary, folder, appendfsync, server_lock)
-            except OSError as error:
-                logger.error("The embedded store did not start: %s", error)
-            stopping.wait(1.0)  # A server that dies at once must not fill the log.
+        if process.running:
+            return
+        process.stop()
+        detail = f"The embedded store stopped and is started again. See {folder / valkey.LOG_NAME}."
+        log_event(logging.ERROR, "store_stopped", detail=detail)
+        try:
+            process = valkey.ValkeyProcess(binary, folder, appendfsync, server_lock)
+        except OSError as error:
+            log_event(logging.ERROR, "store_not_started", detail=str(error))
+        time.sleep(1.0)  # A server that dies at once must not fill the log.
 
-    watcher = threading.Thread(target=watch, name="store-watcher", daemon=True)
     try:
         process.wait_until_ready(socket_path)
-        watcher.start()
+        with _repeating(revive, _WATCH_INTERVAL_S):
+            yield
+    finally:
+        process.stop()
+
+
+def _flush(folder: Path) -> None:
+    try:
+        valkey.flush_to_disk(folder)
+    except OSError as error:
+        log_event(logging.ERROR, "store_not_flushed", detail=str(error))
+
+
+@contextmanager
+def _repeating(action: Callable[[], None], interval_s: float) -> Iterator[None]:
+    stopping = threading.Event()
+
+    def repeat() -> None:
+        while not stopping.wait(interval_s):
+            action()
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
         yield
     finally:
         stopping.set()
-        if watcher.is_alive():
-            watcher.join()
-        process.stop()
+        thread.join()

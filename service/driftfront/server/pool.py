@@ -19,10 +19,8 @@ from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
 
 from driftfront.errors import ConfigurationError
-from driftfront.logs import configure_logging
+from driftfront.logs import configure_logging, log_event
 from driftfront.settings import Settings
-
-logger = logging.getLogger(__name__)
 
 METRICS_DIR_VARIABLE = "PROMETHEUS_MULTIPROC_DIR"
 _EXIT_TIMEOUT_S = 20.0
@@ -96,9 +94,8 @@ class WorkerPool:
                 child.lifeline.close()
                 self._children.remove(child)
                 mark_process_dead(child.process.pid)  # type: ignore[no-untyped-call]
-                logger.error(
-                    "Worker %s ended with status %s", child.process.pid, child.process.exitcode
-                )
+                pid, status = child.process.pid, child.process.exitcode
+                log_event(logging.ERROR, "worker_ended", worker_pid=pid, status=status)
                 dead.append(child)
         return dead
 

@@ -2,7 +2,9 @@
 
 import os
 import subprocess
+import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import redis
@@ -16,6 +18,7 @@ LOG_NAME = "store.log"
 POLL_S = 0.02
 _STOP_TIMEOUT_S = 60.0
 _PAGE_BYTES = 4096
+_GROWING_FILES = "appendonlydir/*.incr.aof"
 
 
 def find_binary() -> Path:
@@ -62,7 +65,9 @@ class ValkeyProcess:
             "unixsocket": SOCKET_NAME,
             "unixsocketperm": "700",
             "appendonly": "yes",
-            "appendfsync": appendfsync,
+            # With its own "everysec", Valkey holds writes in memory while a flush is under way,
+            # and a kill then loses them. So it writes at once, and `flush_to_disk` does the rest.
+            "appendfsync": "no" if appendfsync == "everysec" else appendfsync,
             "aof-load-truncated": "yes",
             "save": "",
             "maxmemory-policy": "noeviction",
@@ -121,12 +126,23 @@ class ValkeyProcess:
         self._guard.communicate()
 
 
+def flush_to_disk(folder: Path) -> None:
+    for path in folder.glob(_GROWING_FILES):
+        with suppress(FileNotFoundError), path.open("rb") as file:  # A rewrite replaces them.
+            if sys.platform == "darwin":  # There, fsync stops at the drive's cache.
+                import fcntl
+
+                fcntl.fcntl(file, fcntl.F_FULLFSYNC)
+            else:
+                os.fdatasync(file)
+
+
 def _trim_zeroed_tail(folder: Path) -> None:
     """A power cut can leave zeros where the last writes should be, which Valkey refuses to load.
 
     Every complete command ends in a newline, so trailing zeros are never part of one.
     """
-    for path in folder.glob("appendonlydir/*.incr.aof"):
+    for path in folder.glob(_GROWING_FILES):
         with path.open("r+b") as file:
             size = end = file.seek(0, os.SEEK_END)
             while end > 0:

@@ -1,0 +1,99 @@
+"""Workers inside the test's own process, on a real Redis whose session clocks can be moved on."""
+
+import asyncio
+import struct
+
+import redis
+
+from driftfront.sessions.config import SessionConfig, SessionPatch
+from driftfront.sessions.jobs import CANCEL
+from driftfront.sessions.service import Sessions
+from driftfront.settings import Settings
+from driftfront.store.keys import SESSION_PARTS, session_keys
+from driftfront.store.records import Head
+from tests.support.api import CONFIG
+
+_CLOCK_AT = 3 * 8 + 5 * 8
+
+
+class Worker:
+    """Blocking calls on one session. `sessions` is there for concurrent ones."""
+
+    def __init__(self, run, url, session, **settings):
+        self.run = run
+        self.session = session
+        self.sessions = Sessions(Settings(redis_url=url, redis_timeout_s=30, **settings))
+
+    def create(self, **options):
+        return self.run(self.sessions.create(self.session, SessionConfig(**CONFIG | options)))[1]
+
+    def read(self):
+        return self.run(self.sessions.describe(self.session))
+
+    def arms(self):
+        return {arm["name"]: arm for arm in self.read()["arms"]}
+
+    def update(self, **patch):
+        return self.run(self.sessions.update(self.session, SessionPatch(**patch)))
+
+    def reset(self):
+        return self.run(self.sessions.reset(self.session))
+
+    def delete(self):
+        self.run(self.sessions.delete(self.session))
+
+    def select(self, count=1, ids=None, eligible=None, weights=None):
+        return self.run(self.sessions.select(self.session, count, ids, eligible, weights))
+
+    def report(self, *reports):
+        outcomes = self.run(self.sessions.report(self.session, reports))
+        return [getattr(outcome, "code", outcome) for outcome in outcomes]
+
+    def cancel(self, decision_id):
+        return self.report((decision_id, CANCEL))[0]
+
+    def observe(self, arm, reward, observation_id=None):
+        return self.run(self.sessions.observe(self.session, arm, reward, observation_id))
+
+    def play(self, count, reward_of, **options):
+        decisions = self.select(count, **options)
+        self.report(*((made["decision_id"], reward_of(made["arm"])) for made in decisions))
+        return decisions
+
+    def log(self, limit=1000):
+        log = self.run(self.sessions.decision_log(self.session))
+        decisions, cursor = [], "0"
+        while cursor is not None:
+            page = self.run(log.page(int(cursor), limit))
+            decisions, cursor = decisions + page["decisions"], page["next_cursor"]
+        return decisions
+
+    def together(self, *calls):
+        async def gather():
+            return await asyncio.gather(*calls, return_exceptions=True)
+
+        return self.run(gather())
+
+
+class StoredSession:
+    """A session's keys, seen from outside."""
+
+    def __init__(self, url, session):
+        self.redis = redis.Redis.from_url(url, protocol=2)
+        self.session = session
+        self.keys = dict(zip(SESSION_PARTS, session_keys(session).all, strict=True))
+
+    def head(self):
+        return Head.unpack(self.redis.hget(self.keys["meta"], "head"))
+
+    def pass_time(self, seconds):
+        """A session's clock never runs backwards, so setting it ahead stands for waiting."""
+        head = bytearray(self.redis.hget(self.keys["meta"], "head"))
+        struct.pack_into("<d", head, _CLOCK_AT, self.head().clock_ms + seconds * 1000)
+        self.redis.hset(self.keys["meta"], "head", bytes(head))
+
+    def existing_keys(self):
+        return sorted(self.redis.scan_iter(f"*{{{self.session}}}*", count=10_000))
+
+    def contents(self):
+        return {key: self.redis.dump(key) for key in self.existing_keys()}
