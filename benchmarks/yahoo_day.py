@@ -48,7 +48,7 @@ def measure(rows: int = _ROWS_A_DAY) -> Day:
 
 @contextmanager
 def _fresh_service(data: Path) -> Iterator[str]:
-    command = [*_CLI, "serve", "--port", "0", "--data-dir", str(data)]
+    command = [*_CLI, "serve", "--port", "0", "--data-dir", str(data), "--log-level", "warning"]
     environment = {k: v for k, v in os.environ.items() if not k.startswith("DRIFTFRONT_")}
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as service:
         try:

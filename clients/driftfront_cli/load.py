@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -26,9 +26,10 @@ _LEAST, _MOST = 0.001, 10_000_000
 
 
 def _positive(text: str) -> float:
-    if not _LEAST <= (number := float(text)) <= _MOST:
-        raise ValueError(f"{text} is not from {_LEAST} to {_MOST:,}.")
-    return number
+    with suppress(ValueError):
+        if _LEAST <= (number := float(text)) <= _MOST:
+            return number
+    raise ValueError(f"{text!r} is not a number from {_LEAST} to {_MOST:,}.")
 
 
 @click.command()
@@ -130,7 +131,7 @@ def load(
     summary = {"source": source, **_summary(plan, sessions, measured, check)}
     (common.print_json if as_json else _print_summary)(summary)
     if not check.agree:
-        raise click.ClickException(common.printable(f"The counts do not agree. {check.problem}"))
+        raise click.ClickException(common.printable(check.problem))
     if pressed():
         raise SystemExit(log_input.INTERRUPTED_STATUS)
     if not measured.report.count:

@@ -95,6 +95,18 @@ def test_a_table_at_a_fixed_rate_gets_every_planned_decision(load):
     assert "The service's counts agree: 50 selected, 0 pending" in result.stdout
 
 
+def test_throughput_is_never_above_the_planned_rate(load):
+    summary = json.loads(load("--rate 2 --decisions 2 --json").stdout)
+    assert 0 < summary["decisions_per_s"] <= 2
+
+
+def test_the_key_goes_with_every_request(load, start_service, redis_url):
+    key = "a-key-for-this-test-only"
+    url = start_service("--redis-url", redis_url, env={"DRIFTFRONT_ADMIN_KEY": key}).url
+    assert "Pass the key with --key" in load("--decisions 5", url).stderr
+    assert "Errors: none." in load(f"--decisions 5 --key {key}", url).stdout
+
+
 def test_a_stall_counts_against_every_decision_that_it_held_up(load, proxy):
     def stall_once(path, nth, forward):
         time.sleep(1 if (path, nth) == ("/select", 1) else 0)
@@ -153,7 +165,7 @@ def test_a_slow_generator_owns_up(load, monkeypatch):
         ("csv a b", "needs one FILE"),
         ("jcas day.gz", "takes no FILE"),
         ("yahoo day.gz --arm item", "are for `load csv`"),
-        ("--rate nan", "nan is not from 0.001 to"),
+        ("--rate nan", "'nan' is not a number from 0.001 to"),
     ],
 )
 def test_a_command_that_makes_no_sense_is_refused(load, command, message):

@@ -44,13 +44,14 @@ class Ledger:
             await self.tie_up()
             moved = {session: await self._moved(session) for session in self.counts}
         except DriftfrontError as error:
-            return CountCheck(False, _total(self.counts), None, f"They cannot be read. {error}")
+            return CountCheck(
+                False, _total(self.counts), None, f"The counts cannot be read. {error}"
+            )
         wrong = [session for session, counts in self.counts.items() if counts != moved[session]]
-        problem = (
-            f"They differ in {len(wrong):,} of the sessions, first in {wrong[0]}."
-            if wrong
-            else None
-        )
+        problem = None
+        if wrong:
+            others = f" and {len(wrong) - 1:,} more" if len(wrong) > 1 else ""
+            problem = f"The counts do not agree in session {wrong[0]}{others}."
         return CountCheck(not wrong, _total(self.counts), _total(moved), problem)
 
     async def _settle(self, loose: LooseEnd) -> None:

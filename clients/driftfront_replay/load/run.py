@@ -69,7 +69,7 @@ class _LoadTest:
         chores = asyncio.gather(self._heartbeat(schedule, on_progress), self._tidy())
         try:
             await asyncio.gather(*(self._work(each, schedule) for each in self._connections))
-            measured.seconds = perf_counter() - schedule.start
+            measured.seconds = schedule.elapsed_s
             measured.cpu_share = (process_time() - cpu_at_start) / measured.seconds
         finally:
             for connection in self._connections:

@@ -39,6 +39,14 @@ class Schedule:
         by_time = (perf_counter() - self.start) / self._plan.duration_s
         return min(1.0, max(by_time, self._issued / self._plan.decisions))
 
+    @property
+    def elapsed_s(self) -> float:
+        """At a fixed rate the last decision's whole interval counts, or the rate would be high."""
+        elapsed_s, rate = perf_counter() - self.start, self._plan.rate
+        if rate is None or self._should_stop():
+            return elapsed_s
+        return max(elapsed_s, min(self._issued / rate, self._plan.duration_s))
+
     async def next(self) -> tuple[int, float] | None:
         """The next decision's number and planned time, once that has come. None at the end."""
         if self._plan.rate is None:
