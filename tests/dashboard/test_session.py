@@ -51,9 +51,9 @@ def test_arms_stand_at_their_means_with_the_front_and_the_constraint(visit, clie
         expect(marker(page, arm)).to_have_class(re.compile(kind))
         assert value_at(page, marker(page, arm), 0) == pytest.approx(arms[arm][0], abs=0.01)
         assert value_at(page, marker(page, arm), 1) == pytest.approx(arms[arm][1], abs=2)
-    limit = page.locator(".constraint line")
+    limit = page.locator("#tradeoffs .constraint line")
     assert value_at(page, limit, 1) == pytest.approx(200, abs=2)
-    assert value_at(page, page.locator(".constraint rect"), 1) > 200
+    assert value_at(page, page.locator("#tradeoffs .constraint rect"), 1) > 200
     expect(page.locator("#tradeoffs")).to_contain_text("1 arm with no reward yet")
 
     page.mouse.move(*centre(marker(page, "rich")))
@@ -145,6 +145,24 @@ def test_expiries_raise_a_warning_and_pause_holds_the_figures(visit, client, ses
     expect(tile(page, "Expired")).to_have_text("40")
 
 
+@pytest.mark.parametrize(("lost", "warning"), [(1, []), (30, ["30% of recent decisions"])])
+def test_expiries_are_set_against_the_traffic_that_they_came_from(
+    visit, client, session_id, lost, warning
+):
+    def bucket(start, selected, learned, expired):
+        counts = {"selected": selected, "learned": learned, "expired": expired}
+        return {"start": start, "end": start + 10, "by_arm": {}, "mean": {"click": 0}} | counts
+
+    # Ten minutes of traffic, and then ten in which only its expiries arrive.
+    buckets = [bucket(start, 1000, 1000 - 10 * lost, 0) for start in range(0, 600, 10)]
+    buckets += [bucket(start, 0, 0, 10 * lost) for start in range(600, 1200, 10)]
+    client.create_session(session_id, ["a"], ["click"])
+    page = visit(session_id)
+    page.route("**/history", lambda route: route.fulfill(json={"buckets": buckets}))
+    expect(page.locator("#arms")).to_contain_text("last 1,000 decisions")
+    assert [text[:23] for text in page.locator(".warning").all_text_contents()] == warning
+
+
 @pytest.mark.parametrize(("width", "scheme"), [(1400, "light"), (360, "dark")])
 def test_a_hundred_arms_stay_legible(visit, client, session_id, width, scheme):
     means = np.random.default_rng(2).random((100, 2)) * [1, 500]
@@ -152,7 +170,7 @@ def test_a_hundred_arms_stay_legible(visit, client, session_id, width, scheme):
     populate(client, session_id, arms, ["click", LATENCY], 1000)
     page = visit(session_id, width=width, color_scheme=scheme)
     expect(page.locator("#tradeoffs [data-arm]")).to_have_count(100)
-    expect(page.locator("#timeline .band")).to_have_count(9)
+    expect(page.locator("#timeline .band")).to_have_count(11)
     assert not overflows(page)
     boxes = page.locator("#tradeoffs .label").evaluate_all(
         "labels => labels.map(label => label.getBBox()).map(b => [b.x, b.y, b.width, b.height])"

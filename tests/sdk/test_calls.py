@@ -61,7 +61,7 @@ def test_a_decision_lives_from_select_to_the_log(client, session):
 
 
 def test_typed_results_hold_every_field_that_the_service_sends(direct, service_url, session):
-    direct.update_session(session, constraints=[Constraint("click", at_least=0.1)])
+    direct.update_session(session, constraints=[Constraint("click", 0.1, 0.9)])
     direct.reward(session, direct.select(session).decision_id, [1, 0.5])
 
     def raw(tail):

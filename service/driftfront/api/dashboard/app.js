@@ -22,7 +22,7 @@ function content() {
   const { sessionId, session, sessionError, list, listError } = state;
   if (sessionId === null) {
     if (listError) return failure("Cannot list the sessions", listError);
-    return list && !list.search && !list.sessions.length ? welcome() : loading();
+    return list?.sessions.length === 0 ? welcome() : loading();
   }
   if (sessionError?.code === "unknown_session") return missingSession(sessionId);
   if (session) return sessionView();
@@ -61,6 +61,7 @@ drawWith(() => {
   }
   render(root, page());
   if (measureCharts()) render(root, page());
+  if (document.activeElement === document.body) document.getElementById("key")?.focus();
 });
 
 addEventListener("hashchange", followAddress);

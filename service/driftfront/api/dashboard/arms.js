@@ -67,7 +67,7 @@ function columnsFor({ arms, objectives }) {
     },
     {
       ...plain("traffic", "Traffic"),
-      cell: (arm) => [h("span.bar", {}, bar(arm)), h("span.share", {}, percent(arm.traffic))],
+      cell: (arm) => [h("span.bar", {}, bar(arm)), h("span.share", {}, arm.trafficText)],
     },
     ...objectives.map((objective) => objectiveColumn(objective, arms)),
     plain("probability", "Next pick", percent),
@@ -76,13 +76,13 @@ function columnsFor({ arms, objectives }) {
   ];
 }
 
-function sorted(arms, { value }) {
-  const sign = state.order.descending ? -1 : 1;
-  return arms.sort((first, second) => {
+function by({ value }, descending) {
+  const sign = descending ? -1 : 1;
+  return (first, second) => {
     const [a, b] = [value(first), value(second)];
     if (a === null || b === null) return (a === null) - (b === null);
     return sign * (typeof a === "string" ? byName(a, b) : a - b);
-  });
+  };
 }
 
 function heading({ id, title, isText, descending = true }) {
@@ -108,10 +108,12 @@ export function armsTable(model) {
   const columns = columnsFor(model);
   const isLong = model.arms.length > FIRST_FEW;
   const filter = isLong ? state.armFilter.trim().toLowerCase() : "";
-  const matching = sorted(
-    model.arms.filter((arm) => arm.name.toLowerCase().includes(filter)),
-    columns.find(({ id }) => id === state.order.column) ?? columns[0],
-  );
+  const column = (wanted) => columns.find(({ id }) => id === wanted) ?? columns[0];
+  const matching = model.arms.filter((arm) => arm.name.toLowerCase().includes(filter));
+  // Ties go by the first objective, whose means move slowly, so that rows do not jump about.
+  const tieBreaker = column(`objective:${model.objectives[0].name}`);
+  matching.sort(by(tieBreaker, tieBreaker.descending));
+  matching.sort(by(column(state.order.column), state.order.descending));
   const row = (arm) =>
     h(
       "tr",

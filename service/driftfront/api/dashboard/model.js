@@ -1,11 +1,11 @@
 // What the panels need to know about a session, worked out once for each drawing.
 
-import { exact } from "./format.js";
+import { exact, percent } from "./format.js";
 import { holding, resample, sum, trafficByArm } from "./series.js";
 import { change, state } from "./state.js";
 
 const Z_95 = 1.96;
-const COLOURS = 8;
+const COLOURS = 10;
 // An arm keeps its colour until another has this many times its traffic, or colours would flicker.
 const INCUMBENCY = 1.3;
 const RECENT_DECISIONS = 500;
@@ -22,6 +22,9 @@ function limitsOf(constraints) {
     .filter(({ value }) => typeof value === "number")
     .map((limit) => ({ ...limit, text: `${limit.side > 0 ? "≥" : "≤"} ${exact(limit.value)}` }));
 }
+
+export const limitsOn = (objective, limits) =>
+  limits.filter((limit) => limit.objective === objective.name);
 
 /** An arm's mean with its 95% interval, or null before its first reward. */
 export function estimate(arm, { name, range }) {
@@ -77,9 +80,12 @@ export function buildModel() {
   const shareOf = (name, counts, all) => (all ? (counts.get(name) ?? 0) / all : 0);
   const recentShare = (name) => shareOf(name, recentTraffic, recentTotal);
   assignColours(names, (name) => shareOf(name, traffic, total) + recentShare(name) / 2);
+  // The history names only the busiest arms of each period, so an absent arm may have had a little.
+  const isCut = sum([...recentTraffic.values()], (count) => count) < recentTotal;
   const arms = session.arms.map((arm) => ({
     ...arm,
     traffic: recentShare(arm.name),
+    trafficText: isCut && !recentTraffic.has(arm.name) ? "–" : percent(recentShare(arm.name)),
     missed: limits.filter(({ objective, value, side }) => {
       const mean = arm.mean[objective];
       return mean !== null && side * (mean - value) < 0;

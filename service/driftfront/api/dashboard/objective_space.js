@@ -1,16 +1,16 @@
-// What the scatter plot and the ranking share: their range, constraints and tooltip.
+// What the charts of objectives share: their range, constraints and tooltip.
 
 import { clamp, markerIcon, textWidth, ticksFor, tooltipRow } from "./chart.js";
 import { h } from "./dom.js";
-import { count, number, percent } from "./format.js";
-import { colourClass, estimate, standing } from "./model.js";
+import { count, number } from "./format.js";
+import { colourClass, estimate, limitsOn, standing } from "./model.js";
 
 /** Covers the means and the constraints. A wide interval may run off the edge, not squash the rest. */
 export function axisFor(objective, { arms, limits }, wanted) {
   const estimates = arms.map((arm) => estimate(arm, objective)).filter(Boolean);
   const values = [
     ...estimates.map(({ mean }) => mean),
-    ...limits.filter((limit) => limit.objective === objective.name).map(({ value }) => value),
+    ...limitsOn(objective, limits).map(({ value }) => value),
   ];
   const margins = estimates.map(({ margin }) => margin).sort((a, b) => a - b);
   const reach = Math.max((Math.max(...values) - Math.min(...values)) / 8, margins[0]);
@@ -20,19 +20,6 @@ export function axisFor(objective, { arms, limits }, wanted) {
   return ticksFor(values, objective.range, wanted);
 }
 
-export const hatching = () =>
-  h(
-    "pattern",
-    {
-      id: "hatching",
-      width: 7,
-      height: 7,
-      patternUnits: "userSpaceOnUse",
-      patternTransform: "rotate(45)",
-    },
-    h("line.hatch", { x1: 1, x2: 1, y1: 0, y2: 7 }),
-  );
-
 /** Hatches the values of `objective` that a constraint rules out. */
 export function forbiddenZones(
   limits,
@@ -41,29 +28,27 @@ export function forbiddenZones(
   { left, right, top, bottom },
   isAcross,
 ) {
-  return limits
-    .filter((limit) => limit.objective === objective.name)
-    .map(({ value, side, text }) => {
-      const at = position(value);
-      const edge = position(-side * Infinity);
-      const [from, size] = [Math.min(at, edge), Math.abs(at - edge)];
-      const label = `must be ${text}`;
-      const [zone, line, place] = isAcross
-        ? [
-            { x: from, width: size, y: top, height: bottom - top },
-            { x1: at, x2: at, y1: top, y2: bottom },
-            {
-              x: clamp(side > 0 ? at - textWidth(label) : at, left, right - textWidth(label)),
-              y: top - 5,
-            },
-          ]
-        : [
-            { y: from, height: size, x: left, width: right - left },
-            { y1: at, y2: at, x1: left, x2: right },
-            { x: left + 6, y: clamp(at + (side > 0 ? 15 : -6), top + 12, bottom - 5) },
-          ];
-      return h("g.constraint", {}, h("rect", zone), h("line", line), h("text.halo", place, label));
-    });
+  return limitsOn(objective, limits).map(({ value, side, text }) => {
+    const at = position(value);
+    const edge = position(-side * Infinity);
+    const [from, size] = [Math.min(at, edge), Math.abs(at - edge)];
+    const label = `must be ${text}`;
+    const [zone, line, place] = isAcross
+      ? [
+          { x: from, width: size, y: top, height: bottom - top },
+          { x1: at, x2: at, y1: top, y2: bottom },
+          {
+            x: clamp(side > 0 ? at - textWidth(label) : at, left, right - textWidth(label)),
+            y: top - 5,
+          },
+        ]
+      : [
+          { y: from, height: size, x: left, width: right - left },
+          { y1: at, y2: at, x1: left, x2: right },
+          { x: left + 6, y: clamp(at + (side > 0 ? 15 : -6), top + 12, bottom - 5) },
+        ];
+    return h("g.constraint", {}, h("rect", zone), h("line", line), h("text.halo", place, label));
+  });
 }
 
 export function armTooltip(arm, objectives) {
@@ -84,6 +69,6 @@ export function armTooltip(arm, objectives) {
       );
     }),
     tooltipRow("Samples", count(arm.samples)),
-    tooltipRow("Recent traffic", percent(arm.traffic)),
+    tooltipRow("Recent traffic", arm.trafficText),
   ];
 }

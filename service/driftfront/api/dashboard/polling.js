@@ -6,7 +6,7 @@ import { change, state } from "./state.js";
 const SESSION_EVERY_MS = 1000;
 const LIST_EVERY_MS = 3000;
 // A slow answer earns the service a rest of this many times its duration.
-const REST_FACTOR = 4;
+const REST_FACTOR = 8;
 const LONGEST_REST_MS = 10_000;
 
 /** Returns a function that refreshes at once, and drops any answer still on its way. */

@@ -13,7 +13,7 @@ import {
 } from "./chart.js";
 import { h } from "./dom.js";
 import { colourClass, direction, estimate, focusedArm, standing, togglePin } from "./model.js";
-import { armTooltip, axisFor, forbiddenZones, hatching } from "./objective_space.js";
+import { armTooltip, axisFor, forbiddenZones } from "./objective_space.js";
 import { state } from "./state.js";
 
 const MOST_ROWS = 14;
@@ -66,7 +66,6 @@ export function ranking(model, objective) {
       };
       return {
         shapes: [
-          hatching(),
           xAxis(ticks, x, box),
           objectiveTitle(objective, { x: box.right, y: box.bottom + 41, class: "end" }, width - 18),
           h("g", {}, forbiddenZones(model.limits, objective, x, box, true)),

@@ -14,7 +14,7 @@ import {
 } from "./chart.js";
 import { h } from "./dom.js";
 import { colourClass, direction, estimate, focusedArm, standing, togglePin } from "./model.js";
-import { armTooltip, axisFor, forbiddenZones, hatching } from "./objective_space.js";
+import { armTooltip, axisFor, forbiddenZones } from "./objective_space.js";
 import { change, state } from "./state.js";
 
 // With more arms than this, only those that matter keep their interval and their name.
@@ -55,6 +55,9 @@ function draw(model, across, up, { width, height }, pointer) {
     arm.name === focus ||
     (rank < CROWD && (kind === "front" || state.colours.has(arm.name)));
   const notable = points.filter(matters);
+  const named = notable.filter(
+    ({ arm, kind }) => !isCrowded || kind === "front" || arm.name === focus,
+  );
 
   const dot = (point) => {
     const { arm, first, second, kind } = point;
@@ -78,7 +81,6 @@ function draw(model, across, up, { width, height }, pointer) {
   };
   return {
     shapes: [
-      hatching(),
       xAxis(xTicks, x, box),
       yAxis(yTicks, y, box),
       objectiveTitle(up, { x: 0, y: 14 }, width),
@@ -91,7 +93,7 @@ function draw(model, across, up, { width, height }, pointer) {
         forbiddenZones(model.limits, up, y, box, false),
       ),
       h("g", {}, points.map(dot).reverse()),
-      h("g", {}, labels(notable, box)),
+      h("g", {}, labels(named, box)),
     ],
     tooltip: pointed && armTooltip(pointed, model.objectives),
     onclick: (place) =>

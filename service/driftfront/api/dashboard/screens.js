@@ -1,5 +1,6 @@
 // What stands in for a session: waiting, nothing yet, a failure, or the request for a key.
 
+import { hasKey } from "./api.js";
 import { h } from "./dom.js";
 import { useKey } from "./polling.js";
 import { brand } from "./sidebar.js";
@@ -27,6 +28,8 @@ export function welcome() {
     h("pre", {}, `driftfront replay jcas --url ${url}`),
     h("h2", {}, "Or create your own"),
     h("pre", {}, `curl -X PUT ${url}sessions/homepage \\\n  --json '${body}'`),
+    hasKey() &&
+      h("p", {}, "Both need an admin key: add --key KEY, or an Authorization: Bearer header."),
     h("p", {}, h("a", { href: "docs" }, "Read the API reference")),
   );
 }
@@ -78,7 +81,6 @@ export const keyPrompt = () =>
           type: "password",
           autocomplete: "off",
           required: true,
-          autofocus: true,
         }),
         h("button.primary", {}, "Open the dashboard"),
       ),

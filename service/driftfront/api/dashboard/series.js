@@ -2,10 +2,10 @@
 
 const STEPS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21_600, 43_200];
 const DAY_S = 86_400;
-const MOST_COLUMNS = 90;
+const MOST_COLUMNS = 64;
 const FEWEST_COLUMNS = 12;
 // A share of fewer decisions than this is mostly noise, so thin traffic gets wider columns.
-const DECISIONS_A_COLUMN = 40;
+const DECISIONS_A_COLUMN = 80;
 
 export const sum = (items, value) => items.reduce((total, item) => total + value(item), 0);
 

@@ -45,7 +45,7 @@ function heading({ session, arms, objectives, limits }) {
           weighted.map(([name, weight], index) => [
             index > 0 && ", ",
             h("bdi", {}, name),
-            ` ${number(weight)}`,
+            ` × ${number(weight)}`,
           ]),
         ),
       h("li", {}, `Created ${ago(session.created_at)}`),

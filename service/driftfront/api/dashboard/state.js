@@ -12,7 +12,7 @@ export const freshView = () => ({
   hovered: null,
   pinned: null,
   pointer: null,
-  order: { column: "traffic", descending: true },
+  order: { column: "standing", descending: true },
   armFilter: "",
   allArms: false,
   allChanges: false,

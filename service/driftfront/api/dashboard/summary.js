@@ -3,11 +3,11 @@
 import { now } from "./api.js";
 import { h } from "./dom.js";
 import { ago, count, duration, number, percent, whole } from "./format.js";
-import { holding, sum } from "./series.js";
+import { holding, latest, sum } from "./series.js";
 import { state } from "./state.js";
 
 const RATE_OVER_S = 10;
-const RECENTLY_SETTLED = 200;
+const RECENT = { decisions: 200, seconds: 30 };
 const MANY_EXPIRED = { share: 0.1, count: 5 };
 
 function pace({ buckets, paused }) {
@@ -19,8 +19,10 @@ function pace({ buckets, paused }) {
   return `${number(Number(rate.toPrecision(2)))} a second`;
 }
 
-const hasManyExpired = ({ learned, expired }) =>
-  expired >= MANY_EXPIRED.count && expired > MANY_EXPIRED.share * (learned + expired);
+const allExpiries = ({ selected, pending, expired }) => ({ expired, among: selected - pending });
+
+const areMany = ({ expired, among }) =>
+  expired >= MANY_EXPIRED.count && expired > MANY_EXPIRED.share * among;
 
 export function counts({ session }) {
   const { selected, pending, learned, expired, cancelled } = session.counts;
@@ -44,7 +46,7 @@ export function counts({ session }) {
       session.observations ? `and ${count(session.observations)} observed` : ofAll(learned),
     ),
     tile("Pending", pending, `${duration(session.config.reward_window_s)} window`),
-    tile("Expired", expired, ofAll(expired), hasManyExpired(session.counts)),
+    tile("Expired", expired, ofAll(expired), areMany(allExpiries(session.counts))),
     tile("Cancelled", cancelled, ofAll(cancelled)),
     tile("Changes", session.epoch, lastChange ? `last ${ago(lastChange.time)}` : "none detected"),
   );
@@ -53,30 +55,35 @@ export function counts({ session }) {
 const warning = (key, title, text) =>
   h("p.warning", { key, role: "status" }, h("strong", {}, title), " ", text);
 
-function expiryWarning({ counts: totals, config }) {
-  const buckets = holding(
-    state.buckets,
-    RECENTLY_SETTLED,
-    ({ learned, expired }) => learned + expired,
+/**
+ * The expiries among the latest decisions whose window has closed. They come a whole window late,
+ * so setting them against the rewards of the same moment would cry wolf whenever traffic fell.
+ */
+function recentExpiries(buckets, windowS) {
+  const closed = buckets.filter(
+    ({ start, selected }) => selected > 0 && start + windowS < buckets.at(-1).end,
   );
-  const recent = {
-    learned: sum(buckets, (b) => b.learned),
-    expired: sum(buckets, (b) => b.expired),
+  const enough = holding(closed, RECENT.decisions, (bucket) => bucket.selected);
+  const longEnough = latest(closed, Math.max(RECENT.seconds, windowS / 2));
+  const cohort = enough.length > longEnough.length ? enough : longEnough;
+  const since = buckets.filter(({ end }) => end > cohort[0]?.start + windowS);
+  return {
+    expired: sum(since, (bucket) => bucket.expired),
+    among: sum(cohort, (bucket) => bucket.selected),
   };
-  const worrying = [recent, totals].find(hasManyExpired);
+}
+
+function expiryWarning({ counts: totals, config }) {
+  const recent = recentExpiries(state.buckets, config.reward_window_s);
+  const worrying = [recent, allExpiries(totals)].find(areMany);
   if (!worrying) return null;
-  const share = percent(worrying.expired / (worrying.learned + worrying.expired));
-  return worrying === recent
-    ? warning(
-        "expiry",
-        `${share} of recent decisions expired unrewarded.`,
-        `Nothing is learned from them. Report every objective within ${duration(config.reward_window_s)}, or give a default to one that stays silent, such as a click.`,
-      )
-    : warning(
-        "expiry",
-        `${share} of settled decisions expired unrewarded.`,
-        "Lately, rewards have arrived in time.",
-      );
+  const share = percent(Math.min(1, worrying.expired / worrying.among));
+  return warning(
+    "expiry",
+    `${share} of ${worrying === recent ? "recent" : "all settled"} decisions expired unrewarded.`,
+    `Nothing is learned from them. Report every objective within ${duration(config.reward_window_s)}, ` +
+      "or give a default to one that stays silent, such as a click.",
+  );
 }
 
 export const warnings = ({ session, arms }) => [

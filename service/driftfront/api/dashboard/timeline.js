@@ -15,7 +15,8 @@ import {
 } from "./chart.js";
 import { h } from "./dom.js";
 import { clock, count, day, moment, number, percent } from "./format.js";
-import { colourClass, singlesOut } from "./model.js";
+import { colourClass, limitsOn, singlesOut } from "./model.js";
+import { forbiddenZones } from "./objective_space.js";
 import { meanReward, roundStep, stretches } from "./series.js";
 import { change, state } from "./state.js";
 import { bandsOf, outline, trafficBands } from "./traffic.js";
@@ -95,12 +96,22 @@ function legend(bands) {
   return h("ul.legend", { key: "legend" }, bands.map(entry));
 }
 
-function draw({ timeline: { start, end, columns }, objectives, session }, bands, width, pointer) {
+function draw(
+  { timeline: { start, end, columns }, objectives, limits, session },
+  bands,
+  width,
+  pointer,
+) {
   const learned = stretches(columns, (column) => column.learned > 0);
   const strips = objectives.map((objective, index) => {
     const means = learned.flat().map((column) => meanReward(column, objective.name));
     const top = TRAFFIC.bottom + STRIP_GAP + index * (STRIP_GAP + STRIP_HEIGHT);
-    const ticks = ticksFor(means.length ? means : objective.range, objective.range, 2);
+    const bounds = limitsOn(objective, limits).map(({ value }) => value);
+    const ticks = ticksFor(
+      means.length ? [...means, ...bounds] : objective.range,
+      objective.range,
+      2,
+    );
     return { objective, ticks, top, bottom: top + STRIP_HEIGHT };
   });
   const left = Math.max(textWidth("100%"), ...strips.map(({ ticks }) => ticks.labelWidth)) + 10;
@@ -121,6 +132,7 @@ function draw({ timeline: { start, end, columns }, objectives, session }, bands,
       "g.reward",
       { "data-objective": objective.name },
       yAxis(ticks, y, box),
+      h("g", {}, forbiddenZones(limits, objective, y, { ...box, top, bottom }, false)),
       h("path.line", { d: lines.map(path).join("") }),
     );
   };

@@ -7,6 +7,8 @@ import { stretches, sum } from "./series.js";
 import { state } from "./state.js";
 
 const LABEL_HEIGHT = 15;
+// A label gives up this much room for each pixel that it moves towards the middle.
+const CENTRING = 0.04;
 const ROUNDING = 1e-9;
 
 /** The bands from the bottom up. That of the other arms has no name. */
@@ -70,7 +72,7 @@ export function trafficBands(bands, columns, x, y) {
 function bandLabel(name, edges, classes) {
   const text = shorten(name, 130);
   const half = textWidth(text) / 2 + 10;
-  let best = { room: LABEL_HEIGHT };
+  let best = { score: -Infinity };
   for (const { lower, upper } of edges) {
     const [left, right] = [upper[0][0] + half, upper.at(-1)[0] - half];
     if (left > right) continue;
@@ -78,7 +80,9 @@ function bandLabel(name, edges, classes) {
       const x = clamp(candidate, left, right);
       const top = Math.max(...heightsBetween(upper, x - half, x + half));
       const bottom = Math.min(...heightsBetween(lower, x - half, x + half));
-      if (bottom - top > best.room) best = { room: bottom - top, x, y: (top + bottom) / 2 + 4 };
+      const score = bottom - top - CENTRING * Math.abs(x - (left + right) / 2);
+      if (bottom - top > LABEL_HEIGHT && score > best.score)
+        best = { score, x, y: (top + bottom) / 2 + 4 };
     }
   }
   return "x" in best && h("text.band-label.middle", { class: classes, x: best.x, y: best.y }, text);
