@@ -22,7 +22,7 @@ _JCAS_COLUMNS: Columns = {
     "Regret": lambda row: f"{row['regret']:,.1f}",
     "Changes": lambda row: str(row["changes"]),
     "Most used": lambda row: row["most_played"],
-    "Mean dBm": lambda row: f"{row['power_dbm']:.1f}",
+    "dBm": lambda row: f"{row['power_dbm']:.1f}",
     "DIR": lambda row: f"{row['dir']:.2f}",
     "PD": lambda row: f"{row['pd']:.3f}",
     "Both met": lambda row: f"{row['requirements_met']:.1%}",
@@ -79,7 +79,7 @@ def jcas(**values: Any) -> None:
     _report(summarise_jcas(model, run), _JCAS_COLUMNS, options)
     if not options.as_json:
         needs = f"DIR >= {model.min_rate:g} and PD >= {model.min_detection:g}"
-        common.say(f"DIR (bit/s/Hz) and PD are means. Both met: {needs}.")
+        common.say(f"Power (dBm), DIR (bit/s/Hz) and PD are means. Both met: {needs}.")
 
 
 @click.command(epilog=f"Built-in scenarios: {', '.join(BUILT_IN)}.")
@@ -124,7 +124,7 @@ def _report(summary: Document, columns: Columns, options: _Options) -> None:
     late = f", rewards {options.delay:,} decisions late" if options.delay else ""
     policy = spelt({"name": summary["policy"]["name"], **(options.policy or {})})
     common.print_table(
-        ["Segment", *columns],
+        ["#", *columns],
         (
             [number, *(cell(row) for cell in columns.values())]
             for number, row in enumerate(summary["segments"], 1)

@@ -14,7 +14,7 @@ from driftfront_replay.simulation import comparison, tuning
 from driftfront_replay.simulation.comparison import Comparison
 from driftfront_replay.simulation.jcas import JcasModel
 from driftfront_replay.simulation.plots import regret_figure
-from driftfront_replay.simulation.scoring import Scorer
+from driftfront_replay.simulation.scoring import Result, Run, Scorer
 from driftfront_replay.simulation.world import ScenarioWorld
 
 # Measured by an independent simulator, with delta = 1 / steps.
@@ -58,6 +58,22 @@ def test_a_run_is_scored_against_the_means_of_each_steps_own_segment():
     assert scorer.regret_curve(plays)[scorer.edges == 300] == pytest.approx([20 * 0.1])
     assert scorer.regret_curve(plays)[-1] == pytest.approx(20 * 0.1 + 10 * 0.7)
     assert scorer.evenness(plays) == pytest.approx((300 * 0.8 + 100 * 1) / 400)
+
+
+def test_runs_are_averaged_with_their_standard_error():
+    scorer = Scorer(ScenarioWorld(SWAP))
+    result = Result({"name": "any"}, scorer)
+    for arm in range(3):
+        result.add(Run(scorer.plays(np.full(400, arm)), restarts=arm))
+    regrets = [70, 40, 30]
+    assert result.scores() == pytest.approx(
+        {
+            "regret": np.mean(regrets),
+            "regret_se": np.std(regrets, ddof=1) / 3**0.5,
+            "evenness": (0.375 + 0.375 + 0.25) / 3,
+            "restarts": 1,
+        }
+    )
 
 
 def test_under_a_constraint_the_front_is_among_the_powers_that_meet_it():

@@ -1,5 +1,7 @@
 import gzip
+import io
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -102,6 +104,17 @@ def test_a_bad_file_is_refused_with_its_name_and_the_cause(load, old, new, cause
 def test_an_unknown_name_lists_the_built_in_scenarios():
     with pytest.raises(InputError, match=r"sinthetic.*sleeper, stationary, synthetic"):
         load_scenario("sinthetic")
+
+
+def test_a_dash_reads_standard_input(monkeypatch):
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(TEXT.encode())))
+    assert load_scenario("-") == replace(EXPECTED, name="scenario")
+
+
+def test_a_file_with_a_built_in_name_is_read_when_given_as_a_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "news").write_bytes(TEXT.encode())
+    assert load_scenario("./news").arms == EXPECTED.arms != load_scenario("news").arms
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

@@ -31,6 +31,7 @@ class Player:
         open_world(self._client, show.world, show.session, prefix="demo", seed=self._seed)
         self._ticks = self._epoch = 0
         self._segment: int | None = None
+        self._front: list[str] = []
         self._recent: Counter[str] = Counter()
 
     def tick(self) -> list[str]:
@@ -59,6 +60,7 @@ class Player:
         if decisions[-1].epoch != self._epoch:
             yield from self._changes()
         if self._ticks % _TICKS_A_REPORT == 0:
+            yield from self._new_front()
             yield self._traffic()
 
     def _changes(self) -> Iterator[str]:
@@ -68,6 +70,13 @@ class Player:
                 moved = f"from {change.before:.2f} to {change.after:.2f}"
                 yield f"DETECTED  {change.arm}: {change.objective} {moved}"
         self._epoch = session.epoch
+
+    def _new_front(self) -> Iterator[str]:
+        arms = self._client.get_session(self._show.session).arms
+        front = [arm.name for arm in arms if arm.on_front]
+        if front != self._front:
+            self._front = front
+            yield f"front     {', '.join(front)}"
 
     def _traffic(self) -> str:
         total, busiest = self._recent.total(), self._recent.most_common(_BUSIEST_SHOWN)

@@ -4,10 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from driftfront_replay.experiments.paper import Experiment
-from driftfront_replay.simulation.comparison import Result
 from driftfront_replay.simulation.jcas import JcasModel
 from driftfront_replay.simulation.plots import line_style, new_figure, time_axes
-from driftfront_replay.simulation.scoring import Scorer
+from driftfront_replay.simulation.scoring import Result, Scorer
 from driftfront_replay.simulation.world import Floats
 
 _PANELS = ("Power (dBm)", "DIR (bit/s/Hz)", "PD", "Both requirements met")

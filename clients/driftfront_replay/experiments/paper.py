@@ -9,7 +9,8 @@ from driftfront.bandit import DEFAULT_POLICY
 from driftfront_replay.logs.yahoo_generator import write_synthetic_log
 from driftfront_replay.logs.yahoo_preparation import prepare_scenario
 from driftfront_replay.scenarios import Scenario
-from driftfront_replay.simulation.comparison import Comparison, Result
+from driftfront_replay.simulation.comparison import Comparison
+from driftfront_replay.simulation.scoring import Result
 from driftfront_replay.simulation.world import World
 
 PROPOSAL = "rbocpd-klucb"

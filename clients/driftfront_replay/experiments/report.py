@@ -8,9 +8,10 @@ from driftfront.bandit import DEFAULT_POLICY
 from driftfront_replay.experiments.figures import links_figure, means_figure
 from driftfront_replay.experiments.paper import DELAYS, FEATURED, Experiment, Findings
 from driftfront_replay.experiments.tables import delay_table, regret_table, requirements_table
-from driftfront_replay.simulation.comparison import Comparison, Result
+from driftfront_replay.simulation.comparison import Comparison
 from driftfront_replay.simulation.jcas import JcasModel
 from driftfront_replay.simulation.plots import regret_figure
+from driftfront_replay.simulation.scoring import Result
 from driftfront_replay.simulation.tables import Table
 
 _MET_AT_LEAST = 0.9

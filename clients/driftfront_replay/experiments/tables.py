@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from driftfront_replay.experiments.paper import DELAYS, FEATURED, Findings
-from driftfront_replay.simulation.comparison import Result
 from driftfront_replay.simulation.jcas import JcasModel
+from driftfront_replay.simulation.scoring import Result
 from driftfront_replay.simulation.tables import Table, regret_text, score_table
 from driftfront_replay.simulation.world import Floats
 

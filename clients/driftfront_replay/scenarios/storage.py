@@ -13,16 +13,15 @@ BUILT_IN = tuple(sorted(path.stem for path in _FOLDER.glob("*.json")))
 
 def load_scenario(name_or_path: str | Path) -> Scenario:
     """A built-in scenario by name, or a file. For a file with such a name, write `./name`."""
-    path = _FOLDER / f"{name_or_path}.json" if name_or_path in BUILT_IN else Path(name_or_path)
-    try:
-        return parse_scenario(read_text(path), default_name=path.stem)
-    except FormatError as error:
-        raise InputError(path, str(error), error.line) from None
-    except InputError as error:
-        if str(name_or_path) != path.stem or path.exists() or name_or_path == "-":
-            raise
+    source = _FOLDER / f"{name_or_path}.json" if name_or_path in BUILT_IN else name_or_path
+    stem = Path(source).stem
+    if source == stem and source != "-" and not (stem and Path(source).exists()):
         cause = f"no such file or built-in scenario; those are {', '.join(BUILT_IN)}"
-        raise InputError(name_or_path, cause) from error
+        raise InputError(stem or '""', cause)
+    try:
+        return parse_scenario(read_text(source), default_name="scenario" if source == "-" else stem)
+    except FormatError as error:
+        raise InputError(source, str(error), error.line) from None
 
 
 def save_scenario(scenario: Scenario, path: str | Path) -> None:

@@ -1,19 +1,16 @@
 """Runs the service's own policies on a world in process, many times and on every core."""
 
-import math
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import partial
 from multiprocessing.pool import ThreadPool
-from typing import NamedTuple
 
 import numpy as np
 
 from driftfront.bandit import Policy, PolicyError, make_policy, play
 from driftfront_replay.simulation import tuning
 from driftfront_replay.simulation.policies import Spec, options_of, with_horizon
-from driftfront_replay.simulation.scoring import Scorer
+from driftfront_replay.simulation.scoring import Result, Run, Scorer
 from driftfront_replay.simulation.world import (
     Floats,
     World,
@@ -26,56 +23,6 @@ from driftfront_replay.simulation.world import (
 # A run with more rewards than this draws them again for each policy, in bounded memory.
 _MOST_REWARDS_KEPT = 5_000_000
 _SCORING, _TUNING = range(2)
-
-
-class _Run(NamedTuple):
-    plays: Floats
-    restarts: int
-
-
-@dataclass
-class Result:
-    """One policy over all runs. The curves are cumulative regret at the scorer's `edges`."""
-
-    spec: Spec
-    scorer: Scorer
-    curves: list[Floats] = field(default_factory=list)
-    _evenness: float = 0.0
-    _restarts: int = 0
-    _plays: Floats | float = 0.0
-
-    def add(self, run: _Run) -> None:
-        self.curves.append(self.scorer.regret_curve(run.plays))
-        self._evenness += self.scorer.evenness(run.plays)
-        self._restarts += run.restarts
-        self._plays += run.plays
-
-    @property
-    def curve(self) -> Floats:
-        mean: Floats = np.mean(self.curves, axis=0)
-        return mean
-
-    @property
-    def curve_se(self) -> Floats:
-        """NaN after a single run, which says nothing of the spread."""
-        if len(self.curves) < 2:
-            return np.full_like(self.curve, np.nan)
-        error: Floats = np.std(self.curves, axis=0, ddof=1) / math.sqrt(len(self.curves))
-        return error
-
-    @property
-    def plays(self) -> Floats:
-        """The mean plays of each arm in each of the scorer's bins."""
-        mean: Floats = np.asarray(self._plays) / len(self.curves)
-        return mean
-
-    def scores(self) -> dict[str, float]:
-        return {
-            "regret": float(self.curve[-1]),
-            "regret_se": float(self.curve_se[-1]),
-            "evenness": self._evenness / len(self.curves),
-            "restarts": self._restarts / len(self.curves),
-        }
 
 
 class Comparison:
@@ -127,13 +74,13 @@ class Comparison:
             advance(len(specs))
         return results
 
-    def _in_parallel(self, job: Callable[[int], list[_Run]], runs: int) -> Iterator[list[_Run]]:
+    def _in_parallel(self, job: Callable[[int], list[Run]], runs: int) -> Iterator[list[Run]]:
         # The compiled loop releases the GIL, so threads are enough. Those of this pool are
         # daemons: Ctrl-C does not wait for a long run to end.
         with ThreadPool(min(os.cpu_count() or 1, runs)) as pool:
             yield from pool.imap(job, range(runs))
 
-    def _play(self, specs: Sequence[Spec], purpose: int, run: int) -> list[_Run]:
+    def _play(self, specs: Sequence[Spec], purpose: int, run: int) -> list[Run]:
         world = self._world
         for_rewards, for_choices = np.random.SeedSequence([purpose, run, self._seed]).spawn(2)
         seed = int(for_choices.generate_state(1, np.uint64)[0])
@@ -149,7 +96,7 @@ class Comparison:
             play(_policy(spec, world), kept or rewards(), seed, delay=self._delay, floors=least)
             for spec in specs
         )
-        return [_Run(self._scorer.plays(arms), len(changes)) for arms, changes in played]
+        return [Run(self._scorer.plays(arms), len(changes)) for arms, changes in played]
 
 
 def can_play(spec: Spec, world: World) -> bool:

@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
 
-from driftfront_replay.simulation.comparison import Result
-from driftfront_replay.simulation.scoring import Scorer
+from driftfront_replay.simulation.scoring import Result, Scorer
 
 # Okabe and Ito's palette, with Tol's wine in place of its yellow, which is lost on white.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255", "#000000")
@@ -55,7 +54,7 @@ def regret_figure(results: Mapping[str, Result], title: str) -> Figure:
     first = next(iter(results.values()))
     time_axes(axes, first.scorer, "Cumulative Pareto regret")
     axes.set_ylim(bottom=0)
-    runs = len(first.curves)
+    runs = first.runs
     method = f"mean of {runs:,} runs, with 95% bands" if runs > 1 else "one run"
     axes.set_title(f"{title}: {method}", loc="left", parse_math=False)
     # In the order in which the curves end, so that the eye can match them.

@@ -1,10 +1,13 @@
 """Scores the arms that a run chose against the true means of its world."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from driftfront.bandit import pareto_front
 from driftfront_replay.scenarios import evenness, pareto_gaps
+from driftfront_replay.simulation.policies import Spec
 from driftfront_replay.simulation.world import Floats, World, floors, optimised
 
 _BINS = 250
@@ -37,8 +40,9 @@ class Scorer:
             self.on_front[segment, allowed] = pareto_front(points[allowed])
 
     def plays(self, arms: NDArray[np.int64]) -> Floats:
-        bins = np.split(arms, self.edges[1:-1])
-        return np.array([np.bincount(part, minlength=self.gaps.shape[1]) for part in bins], float)
+        shape = (len(self.bin_segments), self.gaps.shape[1])
+        cells = np.repeat(np.arange(shape[0]) * shape[1], np.diff(self.edges)) + arms
+        return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape).astype(np.float64)
 
     def segment_plays(self, plays: Floats) -> Floats:
         totals = np.zeros_like(self.gaps)
@@ -57,3 +61,46 @@ class Scorer:
 
     def evenness(self, plays: Floats) -> float:
         return float(np.average(self.segment_evenness(plays), weights=self.segment_steps))
+
+
+class Run(NamedTuple):
+    plays: Floats
+    restarts: int
+
+
+class Result:
+    """One policy's means over its runs. `curve` is cumulative regret at the scorer's `edges`."""
+
+    def __init__(self, spec: Spec, scorer: Scorer) -> None:
+        self.spec, self.scorer = spec, scorer
+        self.runs = 0
+        self.curve: Floats = np.zeros(len(scorer.edges))
+        self.plays: Floats = np.zeros((len(scorer.bin_segments), scorer.gaps.shape[1]))
+        self._squares = np.zeros_like(self.curve)
+        self._evenness = 0.0
+        self._restarts = 0
+
+    def add(self, run: Run) -> None:
+        self.runs += 1
+        curve = self.scorer.regret_curve(run.plays)
+        surprise = curve - self.curve
+        self.curve += surprise / self.runs
+        self._squares += surprise * (curve - self.curve)
+        self.plays += (run.plays - self.plays) / self.runs
+        self._evenness += self.scorer.evenness(run.plays)
+        self._restarts += run.restarts
+
+    @property
+    def curve_se(self) -> Floats:
+        """NaN after a single run, which says nothing of the spread."""
+        if self.runs < 2:
+            return np.full_like(self.curve, np.nan)
+        return np.sqrt(self._squares / (self.runs * (self.runs - 1)))
+
+    def scores(self) -> dict[str, float]:
+        return {
+            "regret": float(self.curve[-1]),
+            "regret_se": float(self.curve_se[-1]),
+            "evenness": self._evenness / self.runs,
+            "restarts": self._restarts / self.runs,
+        }

@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from driftfront_replay.simulation.comparison import Result
 from driftfront_replay.simulation.policies import options_text
+from driftfront_replay.simulation.scoring import Result
 
 
 class Table(NamedTuple):
