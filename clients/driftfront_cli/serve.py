@@ -16,6 +16,11 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 _DEFAULTS = Settings(redis_url="")
 
 
+class _CommaSeparated(click.types.StringParamType):
+    # By default a variable is cut at spaces, which would make each word of a phrase a key.
+    envvar_list_splitter = ","
+
+
 def _option(flag: str, *names: str, **details: Any) -> Callable[[Command], Command]:
     variable = "DRIFTFRONT_" + flag.removeprefix("--").replace("-", "_").upper()
     return click.option(
@@ -31,7 +36,7 @@ def _list_option(flag: str, name: str, **details: Any) -> Callable[[Command], Co
             raise click.BadParameter("it is empty.")
         return items
 
-    return _option(flag, name, multiple=True, callback=split, **details)
+    return _option(flag, name, type=_CommaSeparated(), multiple=True, callback=split, **details)
 
 
 def _not_nan(_context: click.Context, _option: object, value: float) -> float:
@@ -173,7 +178,7 @@ def serve(**values: Any) -> None:
     options = ServerOptions(
         **{field.name: values.pop(field.name) for field in fields(ServerOptions)}
     )
-    settings = Settings(**values | {"redis_url": values["redis_url"] or ""})
+    settings = Settings(redis_url=values.pop("redis_url") or "", **values)
     if settings.wait_replicas and not settings.redis_url:
         raise click.UsageError("--wait-replicas needs --redis-url: the embedded store has none.")
 

@@ -200,7 +200,7 @@ def test_a_closed_port_and_another_protocol_are_named():
         with_client(url, use)
 
 
-def test_a_url_of_the_wrong_kind_is_named(start_redis):
+def test_a_lone_server_is_not_taken_for_a_cluster(start_redis):
     assert "not a cluster" in refusal(f"redis+cluster://{start_redis().address}")
 
 
@@ -220,8 +220,9 @@ def test_sentinel_with_tls_and_passwords(cleanup, tmp_path, certificates):
             while new_port not in await client.call(KEYS, ("INFO", "server")):
                 await asyncio.sleep(0.05)
         group.sentinels[0].kill()
-        with pytest.raises(StoreUnavailableError, match="Sentinel"):
-            await client.rediscover()
-        await client.check_writable()
+        for _ in range(30):  # Across several reviews, which now fail.
+            await client.check_writable()
+            await asyncio.sleep(0.05)
 
     with_client(group.url, use)
+    assert refusal(group.url) == "is unknown, because Sentinel cannot be reached"

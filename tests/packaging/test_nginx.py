@@ -44,7 +44,8 @@ def test_replicas_behind_nginx(cleanup, tmp_path, start_service, redis_url, sess
     too_large = api.post("/select", json={"session": "x" * 2**20})
     assert (too_large.status_code, too_large.json()["code"]) == (413, "body_too_large")
     # As the replay profile of docker-compose.yml does.
-    replay = run_cli("replay", "jcas", env={"DRIFTFRONT_URL": url, "DRIFTFRONT_KEY": KEY})
+    env = {"DRIFTFRONT_URL": url, "DRIFTFRONT_KEY": KEY}
+    replay = run_cli("replay", "jcas", "--steps-per-segment", 20, env=env)
     assert replay.returncode == 0, replay.stderr
     assert min(selects_served(first), selects_served(second)) > 0
 

@@ -45,6 +45,12 @@ def test_a_bad_setting_is_explained(run_cli, flags, message):
     assert SECRET not in result.stderr + result.stdout
 
 
+def test_a_phrase_in_a_variable_does_not_become_several_keys(run_cli):
+    result = run_cli("serve", "--port", 0, env={"DRIFTFRONT_ADMIN_KEY": f"my {SECRET}"})
+    assert result.returncode == 1
+    assert "no spaces" in result.stderr
+
+
 def test_a_busy_port_is_explained_before_any_data_is_touched(run_cli, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         result = run_cli("serve", "--port", taken.getsockname()[1])
@@ -135,6 +141,13 @@ def test_a_first_start_says_that_it_compiles_and_can_be_interrupted(tmp_path, cl
     assert all_gone(children)
     assert "ready" not in service.output()
     assert "Traceback" not in service.log()
+
+
+def test_the_host_check_can_be_lifted_in_so_many_words(start_service, service_url, redis_url):
+    opened = start_service("--redis-url", redis_url, "--allow-unauthenticated")
+    for url, status in ((service_url, 403), (opened.url, 200)):
+        with Api(url) as api:
+            assert api.get("/sessions", headers={"Host": "bandits.example"}).status_code == status
 
 
 def test_endless_headers_are_cut_off(service_url):

@@ -11,8 +11,6 @@ from typing import Any
 from driftfront.errors import StoreUnavailableError
 from driftfront.store.connection import Command, ConnectError, Connection, pack
 
-__all__ = ["Command", "Link", "NotSentError"]
-
 _Queued = tuple[bytes, bool, "asyncio.Future[Any]"]
 
 # Timers run before sockets are read, so a worker that was held up looks once more for its reply.

@@ -8,8 +8,9 @@ from typing import Any
 from driftfront import metrics
 from driftfront.errors import CorruptSessionError, StoreUnavailableError
 from driftfront.store.address import Node, parse_address
+from driftfront.store.connection import Command
 from driftfront.store.keys import INDEX_KEYS, KeyGroup
-from driftfront.store.link import Command, NotSentError
+from driftfront.store.link import NotSentError
 from driftfront.store.scripts import PROBE, Script
 from driftfront.store.topology import topology_for
 
@@ -62,7 +63,7 @@ class RedisClient:
         topology = self._topology
         started = time.monotonic()
         if not topology.is_known:
-            await self.rediscover()
+            await self._discover()
         elif started > topology.review_at:
             topology.review()
         node, asking = topology.owner(keys.slot), False
@@ -82,8 +83,8 @@ class RedisClient:
                 raise self._failure(reply, keys.name)
             node, asking = route
 
-    async def rediscover(self) -> None:
-        """Ask the cluster or Sentinel where the primaries are now. Calls do so when need be."""
+    async def _discover(self) -> None:
+        """Ask the cluster or Sentinel where the primaries are, for the first time."""
         try:
             await self._topology.refresh()
         except StoreUnavailableError:
@@ -130,7 +131,7 @@ class RedisClient:
 
     async def _on_primaries(self, command: Command, *, durable: bool = False) -> list[Any]:
         if not self._topology.is_known:
-            await self.rediscover()
+            await self._discover()
         links = map(self._topology.link, self._topology.primaries())
         replies = await asyncio.gather(*(link.send(command, durable=durable) for link in links))
         for reply in replies:
