@@ -15,6 +15,8 @@ from driftfront.errors import (
 )
 
 MAX_BODY_BYTES = 2**20
+# A full batch has about 20,000. Parsing a megabyte of tiny values would take over 100 MB.
+_MAX_VALUES = 25_000
 
 _JSON_TYPE = re.compile(rb"\s*application/([\w.-]+\+)?json\s*(;.*)?", re.IGNORECASE)
 _FOREIGN_CHARSET = re.compile(
@@ -42,9 +44,11 @@ async def read_json(receive: Receive, headers: dict[bytes, bytes]) -> bytes:
         raise _too_large()
     if b"content-encoding" in headers:
         _check_encoding(headers[b"content-encoding"])
-    if body.isascii() and b"\0" not in body[:2]:
-        return body
-    return decoded(_inflated(body) if body.startswith(b"\x1f\x8b") else body).encode()
+    if not body.isascii() or b"\0" in body[:2]:
+        body = decoded(_inflated(body) if body.startswith(b"\x1f\x8b") else body).encode()
+    if len(body) > _MAX_VALUES:
+        _check_value_count(body)
+    return body
 
 
 def decoded(data: bytes) -> str:
@@ -82,6 +86,15 @@ def _check_encoding(encoding: bytes) -> None:
     if encoding.strip().lower() not in (b"", b"identity", b"gzip"):
         raise UnsupportedMediaTypeError(
             f"Content-Encoding is {quoted(encoding.decode('latin-1'))}. Use gzip, or none."
+        )
+
+
+def _check_value_count(body: bytes) -> None:
+    outside_text = b"".join(body.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')[::2])
+    if sum(map(outside_text.count, b",[{")) > _MAX_VALUES:
+        raise InvalidRequestError(
+            f"body: it holds over {_MAX_VALUES:,} values, or is nested that deep. The limit is "
+            "1,000 items a list, and 16 objectives. Split it into several requests."
         )
 
 

@@ -27,6 +27,7 @@ from driftfront.logs import log_event
 
 Headers = list[tuple[bytes, bytes]]
 
+_MAX_BYTES_HELD = 32 * 2**20
 _REQUEST_ID = re.compile(rb"[\w.:=-]{1,128}")
 _OPEN_PATHS = re.compile(r"/(healthz|readyz|docs|openapi\.json|static/.*|docs/static/.*)?")
 _JSON = (b"content-type", b"application/json")
@@ -61,6 +62,7 @@ class Gateway:
         }
         self._id_format = os.urandom(6).hex().encode() + b"-%x"
         self._request_numbers = count(1)
+        self._bytes_held = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -81,9 +83,16 @@ class Gateway:
                 status = relay.status
             else:
                 grant = self._access.grant(headers.get(b"authorization"))
-                body = route.parse(await read_json(receive, headers))
-                grant.require_deciding(body.session)
-                status, answer = 200, to_json(await route.endpoint(body))
+                data = await read_json(receive, headers)
+                self._bytes_held += len(data)
+                try:
+                    if self._bytes_held > _MAX_BYTES_HELD:
+                        raise OverloadedError("The request found too many large ones waiting")
+                    body = route.parse(data)
+                    grant.require_deciding(body.session)
+                    status, answer = 200, to_json(await route.endpoint(body))
+                finally:
+                    self._bytes_held -= len(data)
                 await _respond(send, status, [_JSON, (b"x-request-id", request_id)], answer)
         except ClientDisconnect:
             return

@@ -2,6 +2,12 @@
 local amends = amendment ~= '' and same_revision
 local entry, snapshot_due
 
+-- These fail on a key of the wrong type, which must happen before the first write.
+if #opened_ids > 0 then
+  call('HLEN', DECISIONS)
+  call('LLEN', WINDOWS)
+end
+
 if amends then
   revision_stamp = new_stamp
   if resets == 1 then cancelled, next_close = selected - learned - expired, 0 end

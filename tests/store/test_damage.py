@@ -1,0 +1,88 @@
+"""Damaged data, and data of a newer release."""
+
+import struct
+
+import pytest
+
+from driftfront.errors import CorruptSessionError, NewerFormatError
+
+
+def with_snapshot(worker):
+    worker.create(log_size=10)
+    for _ in range(9):
+        worker.play(1000, lambda _: [1, 0])
+    worker.select(ids=["open"])
+
+
+def rewrite(stored, field, change):
+    meta = stored.keys["meta"]
+    stored.redis.hset(meta, field, change(stored.redis.hget(meta, field)))
+
+
+def drop_last_entry(stored):
+    log = stored.keys["log"]
+    stored.redis.xdel(log, stored.redis.xrevrange(log, count=1)[0][0])
+
+
+DAMAGE = {
+    "snapshot cut short": lambda s: rewrite(s, "snapshot", lambda data: data[:-9]),
+    "snapshot overwritten": lambda s: rewrite(s, "snapshot", lambda _: b"\x80\x04pickle"),
+    "snapshot gone": lambda s: s.redis.hdel(s.keys["meta"], "snapshot"),
+    "head cut short": lambda s: rewrite(s, "head", lambda data: data[:30]),
+    "head gone": lambda s: s.redis.hdel(s.keys["meta"], "head"),
+    "rules gone": lambda s: s.redis.hdel(s.keys["meta"], "rules"),
+    "version gone": lambda s: s.redis.hdel(s.keys["meta"], "format"),
+    "entry gone": drop_last_entry,
+    "log gone": lambda s: s.redis.delete(s.keys["log"]),
+    "foreign entry": lambda s: s.redis.xadd(s.keys["log"], {"x": "y"}),
+    "log of another type": lambda s: s.redis.set(s.keys["log"], "x"),
+    "meta of another type": lambda s: s.redis.set(s.keys["meta"], "x"),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_session_is_named_and_spares_the_others(worker, new_worker, stored, damage):
+    with_snapshot(worker)
+    DAMAGE[damage](stored)
+    cold = new_worker()
+    with pytest.raises(CorruptSessionError, match=worker.session):
+        cold.select()
+    cold.session = f"{worker.session}-other"
+    cold.create()
+    assert len(cold.select()) == 1
+    page = cold.run(cold.sessions.page(worker.session, "", 10))
+    assert [line["id"] for line in page["sessions"]] == [worker.session, cold.session]
+    worker.delete()
+    assert stored.existing_keys() == []
+    assert worker.create()["counts"]["selected"] == 0
+
+
+@pytest.mark.parametrize("part", ["decisions", "windows", "observed", "observed-order"])
+def test_a_key_of_the_wrong_type_stops_a_write_before_it_begins(worker, stored, part):
+    worker.create()
+    stored.redis.set(stored.keys[part], "x")
+    before = stored.contents()
+    with pytest.raises(CorruptSessionError):
+        worker.observe("a", [1, 1], "row") if part.startswith("observed") else worker.select()
+    assert stored.contents() == before
+
+
+def test_a_session_of_a_newer_release_is_refused_and_left_untouched(worker, stored):
+    with_snapshot(worker)
+    stored.redis.hset(stored.keys["meta"], "format", 2)
+    before = stored.contents()
+    for call in (worker.read, worker.select, worker.reset, worker.delete, worker.create):
+        with pytest.raises(NewerFormatError, match="format version 2"):
+            call()
+    (line,) = worker.run(worker.sessions.page(worker.session, "", 10))["sessions"]
+    assert "Upgrade" in line["problem"]
+    assert stored.contents() == before
+
+
+def test_a_snapshot_of_a_newer_release_is_refused(worker, new_worker, stored):
+    with_snapshot(worker)
+    rewrite(stored, "snapshot", lambda data: data[:4] + struct.pack("<H", 2) + data[6:])
+    before = stored.contents()
+    with pytest.raises(NewerFormatError, match="snapshot"):
+        new_worker().read()
+    assert stored.contents() == before

@@ -1,0 +1,215 @@
+"""Several workers, each with its own cache, on one session."""
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from driftfront.bandit import POLICY_NAMES
+from driftfront.errors import InvalidRequestError, UnknownSessionError
+from driftfront.sessions import snapshot
+from driftfront.store.keys import session_keys
+
+
+def coin_flips(seed):
+    rng = np.random.default_rng(seed)
+    return lambda arm: (rng.random(2) < (0.7 if arm == "a" else 0.4)).tolist()
+
+
+def count_exchanges(worker, monkeypatch):
+    store, calls = worker.sessions.store, []
+    exchange = store.exchange
+    monkeypatch.setattr(store, "exchange", lambda *args: calls.append(1) or exchange(*args))
+    return calls
+
+
+def test_a_seeded_run_is_the_same_through_one_worker_or_many(new_worker, session_id):
+    def run(session, pick):
+        pick(session, 0).create(seed=0)
+        reward_of = coin_flips(1)
+        return [pick(session, step).play(1, reward_of)[0]["arm"] for step in range(60)]
+
+    alone = new_worker(session=f"{session_id}-1")
+    trio = [new_worker(session=f"{session_id}-2") for _ in range(3)]
+    expected = run(alone.session, lambda *_: alone)
+    assert len(set(expected)) == 3
+    assert run(trio[0].session, lambda _, step: trio[step % 3]) == expected
+    assert run(f"{session_id}-3", lambda session, _: new_worker(session=session)) == expected
+
+
+def test_seeded_workers_do_not_repeat_each_others_draws(worker, new_worker):
+    worker.create(arms=list(range(100)), policy="uniform", seed=7)
+    workers = [worker, new_worker(), new_worker()]
+    runs = []
+    for _ in range(3):
+        calls = (each.sessions.select(worker.session, 10, None, None, None) for each in workers)
+        runs += [tuple(made["arm"] for made in batch) for batch in worker.together(*calls)]
+    assert len(set(runs)) == 9
+
+
+def test_a_select_takes_one_exchange_when_current_and_two_when_not(worker, new_worker, monkeypatch):
+    worker.create()
+    cold = new_worker()
+    own, others = count_exchanges(worker, monkeypatch), count_exchanges(cold, monkeypatch)
+    worker.select()
+    assert len(own) == 1
+    cold.select()
+    worker.select()
+    assert (len(own), len(others)) == (3, 2)
+
+
+def test_concurrent_requests_share_an_exchange_but_not_their_faults(worker, monkeypatch):
+    worker.create()
+    worker.select(ids=["x"])
+    calls, sessions, session = count_exchanges(worker, monkeypatch), worker.sessions, worker.session
+    only_b, unknown, only_c, twin, same_twin, reported = worker.together(
+        sessions.select(session, 3, None, ["b"], None),
+        sessions.select(session, 1, None, ["nobody"], None),
+        sessions.select(session, 2, None, ["c"], None),
+        sessions.select(session, 1, ["twin"], ["a"], None),
+        sessions.select(session, 1, ["twin"], ["b"], None),
+        sessions.report(session, [("x", [9, 9]), ("x", [1, 1]), ("x", [0, 0])]),
+    )
+    assert len(calls) == 1
+    assert [made["arm"] for made in only_b + only_c] == list("bbbcc")
+    assert isinstance(unknown, InvalidRequestError)
+    assert twin == same_twin
+    outcomes = [getattr(outcome, "code", outcome) for outcome in reported]
+    assert outcomes == ["invalid_request", "learned", "reward_conflict"]
+    assert worker.read()["counts"]["selected"] == 7
+
+
+def test_a_worker_sees_what_another_changed_before_it_refuses_or_chooses(worker, new_worker):
+    worker.create()
+    other = new_worker()
+    other.update(add_arms=["new"])
+    assert worker.select(eligible=["new"])[0]["arm"] == "new"
+    other.update(retire_arms=["a", "b", "c"])
+    assert {made["arm"] for made in worker.select(20)} == {"new"}
+    other.update(add_arms=["newer"])
+    assert worker.observe("newer", [1, 1]) == "learned"
+    other.delete()
+    with pytest.raises(UnknownSessionError):
+        worker.select()
+
+
+@pytest.mark.parametrize("policy", POLICY_NAMES)
+def test_a_cold_worker_reaches_the_same_state_from_a_snapshot(worker, new_worker, stored, policy):
+    worker.create(policy=policy, seed=3, log_size=100)
+    reward_of = coin_flips(2)
+    for step in range(10):
+        worker.play(1000, reward_of if step < 6 else lambda _: [0.1, 0.9])
+        if step == 3:
+            worker.update(add_arms=["d"], retire_arms=["b"])
+    worker.select(7)
+    assert stored.redis.hexists(stored.keys["meta"], "snapshot")
+    cold = new_worker()
+    assert cold.read() == worker.read()
+    histories = [each.run(each.sessions.history(each.session)) for each in (worker, cold)]
+    assert histories[0] == histories[1]
+    assert sum(bucket["selected"] for bucket in histories[0]["buckets"]) == 10_007
+
+
+def test_the_log_is_trimmed_and_a_worker_left_behind_recovers(worker, new_worker, stored):
+    worker.create(log_size=1500)
+    behind = new_worker()
+    behind.read()
+    for _ in range(40):
+        worker.play(1000, lambda _: [1, 0])
+    assert stored.redis.xlen(stored.keys["log"]) < 25
+    assert behind.read() == worker.read()
+    assert [row["number"] for row in behind.log(limit=400)] == list(range(38_501, 40_001))
+
+
+def test_an_older_snapshot_does_not_replace_a_newer_one(worker, stored):
+    def capture(state):
+        return state.packed_head, snapshot.dump(state)
+
+    worker.create()
+    taken = []
+    for _ in range(2):
+        worker.play(1, lambda _: [1, 1])
+        taken.append(worker.run(worker.sessions.read(worker.session, capture)))
+    save, keys = worker.sessions.store.save_snapshot, session_keys(worker.session)
+    assert [worker.run(save(keys, *each)) for each in reversed(taken)] == [True, False]
+    worker.delete()
+    worker.create()
+    worker.play(1, lambda _: [1, 1])
+    assert not worker.run(save(keys, *taken[0]))
+
+
+def test_the_cache_is_bounded_and_eviction_loses_nothing(new_worker, session_id):
+    worker = new_worker(cache_mb=1)
+    for number in range(150):
+        worker.session = f"{session_id}-{number}"
+        worker.create()
+        worker.select(ids=["x"])
+    assert 2**19 < worker.sessions._lanes.cached_bytes <= 2**20
+    worker.session = f"{session_id}-0"
+    assert worker.report(("x", [1, 1])) == ["learned"]
+
+
+def test_deleting_leaves_no_key(worker, stored):
+    worker.create()
+    worker.select()
+    worker.observe("a", [1, 1], "row")
+    assert len(stored.existing_keys()) == 6
+    worker.delete()
+    assert stored.existing_keys() == []
+    assert stored.redis.zscore("driftfront:{-index}:names", worker.session) is None
+    assert stored.redis.zscore("driftfront:{-index}:due", worker.session) is None
+
+
+def test_every_key_of_an_idle_session_expires_at_once_and_reads_do_not_renew(worker, stored):
+    def deadlines():
+        return {stored.redis.pexpiretime(key) for key in stored.existing_keys()}
+
+    worker.create(idle_ttl_s=7200)
+    worker.select()
+    worker.observe("a", [1, 1], "row")
+    (first,) = deadlines()
+    assert first == pytest.approx(stored.head().clock_ms + 7_200_000, abs=1)
+    worker.read()
+    assert deadlines() == {first}
+
+
+STEPS = st.tuples(
+    st.integers(0, 1),
+    st.sampled_from(["select", "half", "whole", "cancel", "wait", "reset", "swap", "observe"]),
+    st.sampled_from("wxyz"),
+)
+
+
+@settings(
+    max_examples=40,
+    deadline=None,
+    derandomize=True,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+@given(steps=st.lists(STEPS, min_size=10, max_size=30), default=st.sampled_from([None, 0.5]))
+def test_any_history_keeps_the_counts_whole_and_the_workers_alike(
+    new_worker, stored, steps, default
+):
+    workers = [new_worker(), new_worker()]
+    workers[0].create(objectives=["click", {"name": "income", "default": default}])
+    for number, (who, action, name) in enumerate(steps):
+        worker = workers[who]
+        {
+            "select": lambda w, name: w.select(ids=[name]),
+            "half": lambda w, name: w.report((name, {"click": 1})),
+            "whole": lambda w, name: w.report((name, [1, 0.25])),
+            "cancel": lambda w, name: w.cancel(name),
+            "wait": lambda *_: stored.pass_time(400),
+            "reset": lambda w, _: w.reset(),
+            "swap": lambda w, _, n=number: w.update(add_arms=[n], retire_arms=["a", n - 1]),
+            "observe": lambda w, name: w.observe("b", [1, 1], name),
+        }[action](worker, name)
+    session = workers[0].read()
+    assert session == workers[1].read() == new_worker().read()
+    records = stored.redis.hvals(stored.keys["decisions"])
+    assert session["counts"]["pending"] == sum(record[0] in b"pr" for record in records)
+    logged = [row["outcome"] for row in workers[1].log(limit=2)]
+    for outcome in ("learned", "expired"):
+        assert logged.count(outcome) == session["counts"][outcome]
+    workers[0].delete()
