@@ -107,9 +107,9 @@ def _strays(candidate: Candidate, direction: int) -> bool:
 
 
 def _listed(arms: list[str], uniform: bool) -> str:
-    names = [quoted(name) for name in arms[:_NAMES_SHOWN]]
-    if len(arms) > _NAMES_SHOWN:
-        names.append(f"{len(arms) - _NAMES_SHOWN:,} more")
+    names = [quoted(name) for name in arms]
+    if len(arms) > _NAMES_SHOWN + 1:
+        names[_NAMES_SHOWN:] = [f"{len(arms) - _NAMES_SHOWN:,} more arms"]
     if uniform:
         names.append("the uniform split")
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

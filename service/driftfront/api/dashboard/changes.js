@@ -14,10 +14,8 @@ export function changeInWords({ arm, objective, before, after }) {
     h("bdi.name", {}, arm),
     ": ",
     h("bdi", {}, objective),
-    ` ${after > before ? "rose" : "fell"} from `,
-    h("b", {}, from),
-    " to ",
-    h("b", {}, to),
+    ` ${after > before ? "rose" : "fell"} `,
+    h("span.unbroken", {}, "from ", h("b", {}, from), " to ", h("b", {}, to)),
   ];
 }
 

@@ -129,7 +129,7 @@ function front(points, across, up, box) {
 const overlap = (a, b) =>
   a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
 
-/** Each name goes to the first free corner of its marker. One with no room is left to the tooltip. */
+/** Each name goes to the first free place by its marker. One with no room is left to the tooltip. */
 function labels(points, box) {
   const taken = points.map(({ x, y }) => ({
     left: x - 6,
@@ -140,8 +140,14 @@ function labels(points, box) {
   return points.map(({ arm, kind, x, y }) => {
     const text = shorten(arm.name, Math.min(150, (box.right - box.left) / 2.5));
     const width = textWidth(text);
-    const place = [x + 8, x - 8 - width]
-      .flatMap((left) => [y - 5 - LABEL_HEIGHT, y + 5].map((top) => ({ left, top })))
+    const [above, level, below] = [y - 5 - LABEL_HEIGHT, y - LABEL_HEIGHT / 2, y + 5];
+    const centred = clamp(x - width / 2, box.left + 2, box.right - width);
+    const place = [
+      ...[above, below, level].flatMap((top) =>
+        [x + 8, x - 8 - width].map((left) => ({ left, top })),
+      ),
+      ...[above - 3, below + 3].map((top) => ({ left: centred, top })),
+    ]
       .map(({ left, top }) => ({ left, top, right: left + width, bottom: top + LABEL_HEIGHT }))
       .filter(
         ({ left, right, bottom }) =>
