@@ -1,0 +1,67 @@
+-- wrk script: select, then reward that very decision. Decision ids are the caller's, as the
+-- SDK's are, and end in the session's number so that the reward can find its way.
+local prefix, sessions, batch, objectives, run
+local answered, next_id = {}, 0
+local HEADERS = {['Content-Type'] = 'application/json'}
+learned, refused = 0, 0
+
+function init(arguments)
+  prefix, run = arguments[1], arguments[5]
+  sessions, batch, objectives = tonumber(arguments[2]), tonumber(arguments[3]), tonumber(arguments[4])
+  math.randomseed(1)
+end
+
+-- Arms 0 to 2 trade one objective against the next, and dominate the rest.
+local function reward_of(arm)
+  local values = {}
+  for objective = 1, objectives do
+    local mean = 0.35 - 0.03 * (arm % 7)
+    if arm < 3 then mean = objective % 2 == 1 and 0.4 + 0.2 * arm or 0.8 - 0.2 * arm end
+    values[objective] = math.random() < mean and 1 or 0
+  end
+  return '[' .. table.concat(values, ',') .. ']'
+end
+
+function request()
+  if batch == 0 then return wrk.format('POST', '/select', HEADERS, '{"session":"' .. prefix .. '0"}') end
+  local body = table.remove(answered)
+  if not body then
+    next_id = next_id + 1
+    local session = math.random(sessions) - 1
+    local fields = string.format('"session":"%s%d","decision_id":"%s%08x_%d"', prefix, session, run, next_id, session)
+    if batch == 1 then return wrk.format('POST', '/select', HEADERS, '{' .. fields .. '}') end
+    return wrk.format('POST', '/select/batch', HEADERS, '{' .. fields .. ',"count":' .. batch .. '}')
+  end
+  local rewards = {}
+  for id, arm in body:gmatch('"decision_id":"([^"]+)","arm":"(%d+)"') do
+    rewards[#rewards + 1] = '"decision_id":"' .. id .. '","reward":' .. reward_of(tonumber(arm))
+  end
+  local start = '{"session":"' .. prefix .. rewards[1]:match('%x_(%d+)') .. '",'
+  if batch == 1 then return wrk.format('POST', '/reward', HEADERS, start .. rewards[1] .. '}') end
+  return wrk.format('POST', '/reward/batch', HEADERS, start .. '"rewards":[{' .. table.concat(rewards, '},{') .. '}]}')
+end
+
+function response(status, _, body)
+  if status ~= 200 then
+    refused = refused + 1
+  elseif batch == 0 then
+    return
+  elseif body:find('"arm"', 1, true) then
+    answered[#answered + 1] = body
+  else
+    local _, count = body:gsub('"learned"', '')
+    learned, refused = learned + count, refused + batch - count
+  end
+end
+
+local only_thread
+function setup(thread) only_thread = thread end
+
+function done(summary, latency)
+  local errors = summary.errors
+  print(string.format(
+    '{"seconds":%f,"requests":%d,"learned":%d,"failures":%d,"p50_us":%d,"p99_us":%d}',
+    summary.duration / 1e6, summary.requests, only_thread:get('learned'),
+    only_thread:get('refused') + errors.connect + errors.read + errors.write + errors.timeout,
+    latency:percentile(50), latency:percentile(99)))
+end
