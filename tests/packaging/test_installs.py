@@ -25,6 +25,13 @@ KEY = "admin-key-0123456789abcdef"
 PINS = REPOSITORY / "requirements" / "runtime.txt"
 
 
+@pytest.fixture(autouse=True)
+def remove_the_environment(tmp_path):
+    """pytest keeps its recent folders, and each of these is hundreds of megabytes."""
+    yield
+    shutil.rmtree(tmp_path)
+
+
 def run(*command, cwd, env=None):
     result = subprocess.run(
         command,

@@ -57,7 +57,8 @@ def clean_environment(extra=None):
 
 
 def _ps(*flags):
-    return subprocess.run(["ps", *flags], capture_output=True, text=True, check=False).stdout
+    command = [require_tool("ps"), *flags]
+    return subprocess.run(command, capture_output=True, text=True, check=False).stdout
 
 
 def children_of(parent):
