@@ -57,6 +57,21 @@ def test_numbers_are_taken_as_their_text(api, session_id):
     assert api.reward(session_id, 7, {"1": 1, "2": 0}) == "learned"
 
 
+def test_whole_numbers_may_have_a_point(api, session_id):
+    assert api.create(session_id, seed=7.0, log_size=1e3)["config"]["seed"] == 7
+    batch = api.insist("POST", "/select/batch", {"session": session_id, "count": 2.0})
+    assert len(batch["decisions"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "twin"), [("cafe\u0301", r"'caf\xe9'"), (" Tea", "'tea'"), (20.0, "'20'")]
+)
+def test_a_name_that_only_looks_right_is_spelt_out(api, session_id, refusal, name, twin):
+    api.create(session_id, arms=["café", "tea", 20])
+    response = api.post("/select", json={"session": session_id, "eligible": [name]})
+    assert f"the session has {twin}" in refusal(response, 422, "invalid_request")
+
+
 BAD_CONFIGS = [
     ({"arms": []}, "arms: it has 0 items"),
     ({"arms": ["a", "a"]}, "'a' is there 2 times"),
@@ -93,6 +108,8 @@ BAD_CONFIGS = [
     ({"reward_window_s": 0}, "reward_window_s"),
     ({"idle_ttl_s": -1}, "idle_ttl_s"),
     ({"seed": -1}, "seed"),
+    ({"seed": 1.5}, "seed"),
+    ({"seed": True}, "seed"),
     ({"seed": 2**64}, "seed"),
     ({"horizon": 100}, "horizon: there is no such field"),
 ]

@@ -14,6 +14,7 @@ from driftfront.sessions.fields import (
     SessionId,
     Weights,
     text_up_to,
+    whole_number,
 )
 
 _VALUE = {"type": ["number", "boolean"]}
@@ -30,6 +31,7 @@ Reward = Annotated[
         }
     ),
 ]
+_Count = Annotated[int, *whole_number(1, MAX_BATCH)]
 _IdStem = Annotated[str, *text_up_to(MAX_NAME_LENGTH - len(f".{MAX_BATCH - 1}"))]
 
 
@@ -59,7 +61,7 @@ class SelectRequest(_SelectOptions):
 class SelectBatchRequest(_SelectOptions):
     model_config = _example(count=2, decision_id="page-1")
 
-    count: int = Field(strict=True, ge=1, le=MAX_BATCH)
+    count: _Count
     decision_id: _IdStem | None = Field(
         default=None, description="Your own id X. The decisions are then X.0, X.1 and so on."
     )

@@ -18,6 +18,7 @@ from driftfront.sessions.fields import (
     Name,
     Number,
     Weights,
+    whole_number,
 )
 
 _DAY_S = 86_400
@@ -82,6 +83,8 @@ def _refuse_repeats(names: Iterable[str]) -> None:
 
 
 Constraints = Annotated[list[Constraint], Field(max_length=2 * MAX_OBJECTIVES)]
+_Seed = Annotated[int, *whole_number(0, 2**64 - 1)]
+_LogSize = Annotated[int, *whole_number(0, 1_000_000)]
 _PolicyName = Annotated[str, Field(json_schema_extra={"enum": list(POLICY_NAMES)})]
 
 
@@ -102,7 +105,7 @@ class SessionConfig(Model):
         le=366 * _DAY_S,
         description="How long a decision waits for its reward.",
     )
-    seed: int | None = Field(default=None, strict=True, ge=0, lt=2**64)
+    seed: _Seed | None = None
     idle_ttl_s: Number | None = Field(
         default=None,
         ge=0.001,
@@ -113,13 +116,7 @@ class SessionConfig(Model):
         default=None, description="Pick one point of the front. They weigh values scaled to range."
     )
     constraints: Constraints = Field(default=[])
-    log_size: int = Field(
-        default=100_000,
-        strict=True,
-        ge=0,
-        le=1_000_000,
-        description="How many settled decisions the log keeps.",
-    )
+    log_size: _LogSize = Field(default=100_000, description="Settled decisions that the log keeps.")
 
     @field_validator("arms")
     @classmethod

@@ -2,6 +2,8 @@
 
 import math
 import re
+import unicodedata
+from collections.abc import Iterable
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
@@ -24,6 +26,26 @@ def _number_as_text(value: object) -> object:
     if type(value) is int or (type(value) is float and math.isfinite(value)):
         return str(value)
     return value
+
+
+def _whole_as_int(value: object) -> object:
+    return int(value) if type(value) is float and value.is_integer() else value
+
+
+def whole_number(least: int, most: int) -> tuple[object, ...]:
+    """The annotations of an integer that may be written as 2.0, but not as "2" or true."""
+    return Field(strict=True, ge=least, le=most), BeforeValidator(_whole_as_int)
+
+
+def lookalike_hint(name: str, known: Iterable[str]) -> str:
+    """Names are exact, so point out one that differs only in case, spaces or Unicode form."""
+
+    def plain(text: str) -> str:
+        return unicodedata.normalize("NFKC", text).casefold().strip().removesuffix(".0")
+
+    wanted = plain(name[:MAX_NAME_LENGTH])
+    twin = next((other for other in known if plain(other) == wanted), None)
+    return "" if twin is None else f" It is spelt {name[:64]!a}, and the session has {twin[:64]!a}."
 
 
 def is_session_id(text: str) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from driftfront.errors import InvalidRequestError, quoted
+from driftfront.sessions.fields import lookalike_hint
 
 MAX_RETIRED = 4096
 _NEVER = 2**32
@@ -58,7 +59,7 @@ class Roster:
             cause = "has been retired from" if retired else "is not an arm of"
             raise InvalidRequestError(
                 f"{field}: {quoted(name)} {cause} this session. Add it with PATCH and add_arms, "
-                "or name another."
+                f"or name another.{lookalike_hint(name, self.names)}"
             )
         return self.rows[name]
 

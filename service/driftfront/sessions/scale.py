@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from driftfront.errors import InvalidRequestError, quoted
 from driftfront.sessions.config import Constraint, Objective
+from driftfront.sessions.fields import lookalike_hint
 from driftfront.store.records import MISSING
 
 Floats = NDArray[np.float64]
@@ -138,7 +139,7 @@ class Scale:
         if name not in self._columns:
             raise InvalidRequestError(
                 f"{field}: {quoted(name)} is not an objective of this session. "
-                f"Its objectives are {self._listed()}."
+                f"Its objectives are {self._listed()}.{lookalike_hint(name, self.names)}"
             )
         return self._columns[name]
 

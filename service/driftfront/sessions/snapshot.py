@@ -1,6 +1,5 @@
 """A session's state as bytes. docs/storage.md has the format."""
 
-import json
 import math
 import struct
 import zlib
@@ -99,7 +98,7 @@ def load(session: str, snapshot: bytes) -> SessionState:
         if not inflater.eof:
             raise ValueError("cut short")
         arrays_at = _LENGTH.size + _LENGTH.unpack_from(data)[0]
-        contents = _Contents.model_validate(json.loads(data[_LENGTH.size : arrays_at]))
+        contents = _Contents.model_validate_json(data[_LENGTH.size : arrays_at])
         return _restored(contents, dict(_arrays(contents, data, arrays_at)))
     except DAMAGE as error:
         raise unreadable(session, "snapshot") from error
