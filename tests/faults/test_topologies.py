@@ -11,7 +11,7 @@ from tests.support.api import Api, HeldRequest
 from tests.support.certificates import Certificates
 from tests.support.processes import wait_until
 from tests.support.service import Service
-from tests.support.topologies import Cluster, SentinelGroup
+from tests.support.topologies import Cluster, SentinelGroup, is_primary
 
 PASSWORD = "hunter2-secret"
 SESSIONS = ["a", "b", "c"]  # One in each third of the slots.
@@ -102,7 +102,7 @@ def test_sentinel_replaces_a_killed_primary_by_itself(cleanup, tmp_path, start_s
         group.wait_until_settled()
         old, new = group.primary, group.replica
         old.kill()
-        wait_until(lambda: new.command("ROLE")[0] == "master", "the failover", timeout=120)
+        wait_until(lambda: is_primary(new), "the failover", timeout=120)
         old.start()
         traffic.wait_for(30)
     traffic.audit(service.url)

@@ -26,6 +26,12 @@ def _url(kind, servers, path="", query=()):
     return f"redis{'s' if first.tls else ''}+{kind}://{login}{hosts}{path}?{'&'.join(options)}"
 
 
+def is_primary(server):
+    with suppress(redis.ConnectionError):  # Sentinel cuts off a server's clients as it promotes it.
+        return server.command("ROLE")[0] == "master"
+    return False
+
+
 def in_step(primary, replica):
     """Whether the replica follows the primary, and both could be killed without loss."""
     with suppress(redis.RedisError):
