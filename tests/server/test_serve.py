@@ -111,8 +111,8 @@ def test_a_shutdown_delay_keeps_serving_until_ctrl_c(start_service, redis_url):
     assert service.stop(signal.SIGINT) == 0
 
 
-def test_workers_are_replaced_share_metrics_and_end_with_their_parent(start_service):
-    service = start_service("--workers", 2)
+def test_workers_are_replaced_share_metrics_and_end_with_their_parent(start_service, tmp_path):
+    service = start_service("--workers", 2, env={"TMPDIR": tmp_path})
     first, second = service.worker_pids()
     with stopped(second), Api(service.url) as api:
         api.create("s")
