@@ -8,6 +8,8 @@ from typing import ClassVar
 import numpy as np
 
 from driftfront.bandit import kernels
+from driftfront.bandit.adaptive import detector, layout
+from driftfront.bandit.adaptive.tuning import Tuning
 from driftfront.bandit.dominance import pareto_front
 from driftfront.bandit.options import Options
 from driftfront.bandit.policy import Blueprint, Policy
@@ -19,6 +21,21 @@ from driftfront.bandit.values import Context, Floats, Ints, PolicyError
 _KL_OPTIONS = ("distance", "c")
 _DETECTOR_OPTIONS = ("delta", "horizon", "expected_changes")
 _NOTHING_SHARED = (0, 0)
+
+
+class Adaptive(Policy):
+    name = "adaptive"
+    kind = kernels.ADAPTIVE
+    tuning = Tuning()
+
+    def _blueprint(self, options: Options, objectives: int) -> Blueprint:
+        return self.tuning, *layout.shapes(objectives)
+
+    def _is_sound(self, shared: Floats, table: Floats) -> bool:
+        return layout.is_sound(shared, table)
+
+    def _after_removal(self, new_rows: Ints) -> None:
+        detector.pool_again(self.tuning, self._shared, self._table)
 
 
 class ParetoUcb1(Policy):
@@ -83,7 +100,7 @@ class WindowUcb(ParetoUcb1):
     def _is_sound(self, shared: Floats, table: Floats) -> bool:
         return totals.is_sound(table) and window.is_sound(shared, table)
 
-    def _follow_arms(self, new_rows: Ints) -> None:
+    def _after_removal(self, new_rows: Ints) -> None:
         window.renumber(self._shared, new_rows)
 
 
@@ -107,14 +124,6 @@ class Uniform(ParetoUcb1):
     kind = kernels.UNIFORM
     honours_weights = False
     honours_constraints = False
-
-
-class Adaptive(RbocpdUcb1):
-    name = "adaptive"
-    option_names = ()
-
-    def _blueprint(self, options: Options, objectives: int) -> Blueprint:
-        return [0, 0, -9.0], _NOTHING_SHARED, (objectives, rbocpd.WIDTH)
 
 
 _POLICIES: dict[str, type[Policy]] = {

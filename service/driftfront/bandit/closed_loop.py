@@ -81,9 +81,11 @@ def _play(
         for objective in range(rewards.shape[2]):
             waiting_rewards[newest, objective] = rewards[row, arms[row], objective]
         if step + 1 >= len(waiting_arms):
-            arm = waiting_arms[due]
-            in_flight[arm] -= 1
-            if kernels.learn_one(*state, arm, waiting_rewards[due], changes[found, 1:]):
+            in_flight[waiting_arms[due]] -= 1
+            oldest = slice(due, due + 1)
+            if kernels.learn(
+                *state, waiting_arms[oldest], waiting_rewards[oldest], changes[found:]
+            ):
                 changes[found, 0] = step
                 found += 1
     return found

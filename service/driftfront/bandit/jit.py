@@ -13,6 +13,7 @@ import numba
 from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def jit(function: _Function) -> _Function:
@@ -21,7 +22,7 @@ def jit(function: _Function) -> _Function:
     configured = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder  # Numba reads this once, while it decorates.
     try:
-        compiler = numba.njit(nogil=True, cache=bool(folder), error_model="numpy")
+        compiler = numba.njit(nogil=True, cache=bool(folder), **_OPTIONS)
         return cast(_Function, compiler(function))
     finally:
         numba.config.CACHE_DIR = configured
@@ -32,7 +33,7 @@ def kernel(function: _Function) -> _Function:
 
     It cannot allocate arrays, and in return passes them on without counting references.
     """
-    return cast(_Function, register_jitable(_nrt=False, error_model="numpy")(function))
+    return cast(_Function, register_jitable(_nrt=False, **_OPTIONS)(function))
 
 
 @cache

@@ -87,7 +87,9 @@ class Policy:
         """Each arm's samples that still count, its means, and their standard errors (or NaN)."""
         samples = np.zeros(len(self._table))
         means, errors = np.full((2, len(self._table), self._objectives), np.nan)
-        kernels.estimate(self.kind, self._shared, self._table, samples, means, errors)
+        kernels.estimate(
+            self.kind, self._settings, self._shared, self._table, samples, means, errors
+        )
         return samples, means, errors
 
     def add_arms(self, count: int) -> None:
@@ -100,15 +102,15 @@ class Policy:
                 f"{self._objectives} objectives, over the limit of {MAX_STATE_BYTES >> 20} MiB; "
                 "use fewer of them"
             )
-        new_rows = np.arange(len(self._table))
-        self._set_table(np.concatenate([self._table, np.zeros((count, rows, columns))]), new_rows)
+        self._set_table(np.concatenate([self._table, np.zeros((count, rows, columns))]))
 
     def remove_arms(self, rows: Sequence[int]) -> None:
         """Forget these arms. The others keep their order and what was learned of them."""
         kept = ~np.isin(np.arange(len(self._table)), rows)
         if not kept.any() or kept.sum() + len(set(rows)) != len(kept):
             raise PolicyError(f"arms to remove must be below {len(kept)}, and one must stay")
-        self._set_table(self._table[kept], np.where(kept, np.cumsum(kept) - 1, -1))
+        self._set_table(self._table[kept])
+        self._after_removal(np.where(kept, np.cumsum(kept) - 1, -1))
 
     def state(self) -> dict[str, NDArray[Any]]:
         """A copy of all that was learned, in stored format 1."""
@@ -169,10 +171,9 @@ class Policy:
             raise PolicyError(f"policy {self.name} cannot honour constraints; choose another")
         return aims
 
-    def _set_table(self, table: Floats, new_rows: Ints) -> None:
+    def _set_table(self, table: Floats) -> None:
         self._table = table
         self._all_arms = np.ones(len(table), np.bool_)
-        self._follow_arms(new_rows)
 
     def _blueprint(self, options: Options, objectives: int) -> Blueprint:
         raise NotImplementedError
@@ -181,8 +182,8 @@ class Policy:
         """Whether the kernels can safely run on these finite arrays of the right shapes."""
         raise NotImplementedError
 
-    def _follow_arms(self, new_rows: Ints) -> None:
-        """Mend the shared array after arms came or went. A removed arm's new row is -1."""
+    def _after_removal(self, new_rows: Ints) -> None:
+        """Mend the shared array after arms have gone. A removed arm's new row is -1."""
 
 
 def read_changes(rows: Floats) -> list[Change]:

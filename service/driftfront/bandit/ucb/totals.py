@@ -27,12 +27,14 @@ def estimate(table: Floats, samples: Floats, means: Floats, errors: Floats) -> N
             for objective in range(table.shape[1]):
                 mean = means[arm, objective] = table[arm, objective, SUM] / count
                 scatter = max(table[arm, objective, SQUARES] - count * mean * mean, 0.0)
-                # One imagined sample of the widest variance: a lone reward is not certainty.
-                errors[arm, objective] = min(math.sqrt(scatter + 0.25) / count, 0.5)
+                # The 2 stands for samples not seen yet: a run of equal rewards is not certainty.
+                errors[arm, objective] = min(math.sqrt(scatter + 2) / count, 0.5)
 
 
 def is_sound(table: Floats) -> bool:
     counts = table[:, :, COUNT]
     within = (table[:, :, SUM] <= counts) & (table[:, :, SQUARES] <= counts)
     sums = table[:, :, : SQUARES + 1]
-    return bool((sums >= 0).all() and within.all() and (counts == counts[:, :1]).all())
+    return bool(
+        ((sums >= 0) & (sums <= 1e18)).all() and within.all() and (counts == counts[:, :1]).all()
+    )
