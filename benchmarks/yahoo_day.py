@@ -8,21 +8,16 @@ A tenth of a day runs first, to show that the client's memory does not grow with
 import argparse
 import json
 import os
-import re
 import subprocess
-import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from benchmarks import servers
 from driftfront_client import Client
 
-_CLI = (sys.executable, "-m", "driftfront_cli")
 _ROWS_A_DAY = 4_500_000
-_MAXRSS_BYTES = 1 if sys.platform == "darwin" else 1024
 
 
 @dataclass(frozen=True)
@@ -40,28 +35,14 @@ def measure(rows: int = _ROWS_A_DAY) -> Day:
     """The whole `driftfront replay yahoo` command is timed, reading included."""
     with tempfile.TemporaryDirectory() as folder:
         log = Path(folder, "synthetic.gz")
-        generate = [*_CLI, "yahoo", "generate", str(log), "--rows", str(rows)]
+        generate = [*servers.CLI, "yahoo", "generate", str(log), "--rows", str(rows)]
         subprocess.run(generate, stdout=subprocess.DEVNULL, check=True)
-        with _fresh_service(Path(folder, "data")) as url:
-            return _replay(log, url)
-
-
-@contextmanager
-def _fresh_service(data: Path) -> Iterator[str]:
-    command = [*_CLI, "serve", "--port", "0", "--data-dir", str(data), "--log-level", "warning"]
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("DRIFTFRONT_")}
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as service:
-        try:
-            announced = (re.search(r"ready at (\S+)", line) for line in service.stdout or ())
-            if (found := next(filter(None, announced), None)) is None:
-                raise SystemExit("The service did not start.")
-            yield found[1]
-        finally:
-            service.terminate()
+        with servers.store() as store, servers.service(store) as service:
+            return _replay(log, service.url)
 
 
 def _replay(log: Path, url: str) -> Day:
-    command = [*_CLI, "replay", "yahoo", str(log), "--url", url, "--seed", "0", "--json"]
+    command = [*servers.CLI, "replay", "yahoo", str(log), "--url", url, "--seed", "0", "--json"]
     started = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as replay:
         output = "".join(replay.stdout or ())
@@ -82,7 +63,7 @@ def _replay(log: Path, url: str) -> Day:
         uniform_click_rate=summary["uniform_reward"]["click"],
         seconds=seconds,
         client_cpu_s=usage.ru_utime + usage.ru_stime,
-        client_peak_mb=usage.ru_maxrss * _MAXRSS_BYTES / 1e6,
+        client_peak_mb=usage.ru_maxrss * 1024 / 1e6,
     )
 
 

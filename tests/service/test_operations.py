@@ -53,6 +53,10 @@ def test_every_answer_has_its_own_request_id_and_an_odd_one_is_replaced(api):
     assert re.fullmatch(r"[\w-]+", odd)
 
 
+def test_an_answer_with_no_body_is_not_held_back(api):
+    assert api.head("/openapi.json").status_code == 200
+
+
 def test_unknown_routes_and_methods_are_problems(api, refusal):
     assert "/docs" in refusal(api.post("/choose", json={}), 404, "unknown_route")
     for method, path, allowed in [

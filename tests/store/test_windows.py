@@ -100,6 +100,16 @@ def test_silent_non_clicks_under_a_surge_give_true_means_and_no_change(worker, s
     assert sum(clicks.values()) / 19_200 == pytest.approx(0.04, abs=0.005)
 
 
+def test_the_first_short_window_brings_an_idle_sessions_visit_forward(worker, stored):
+    due = "driftfront:{-index}:due"
+    worker.create(reward_window_s=2)
+    stored.redis.zadd(due, {worker.session: 1e15})
+    worker.select()
+    worker.read()
+    next_close_ms = stored.head().next_close_ms or stored.head().clock_ms
+    assert stored.redis.zscore(due, worker.session) == pytest.approx(next_close_ms, abs=5000)
+
+
 def test_cancelling(worker, stored):
     worker.create()
     worker.select(2, ids=["unplayed", "played"])

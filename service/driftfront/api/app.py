@@ -70,20 +70,22 @@ def create_app(settings: Settings) -> ASGIApp:
         generate_unique_id_function=lambda route: route.name,
         redirect_slashes=False,
         lifespan=lifespan,
-        exception_handlers={HTTPException: _no_route, RequestValidationError: _invalid},
+        exception_handlers={
+            HTTPException: _no_route,
+            RequestValidationError: _invalid,
+            Exception: _leave_to_gateway,
+        },
     )
     deciding = deciding_routes(sessions)
     for router in (managing_routes(sessions), deciding, operating_routes(sessions)):
         app.include_router(router)
     app.openapi = partial(openapi.describe, app)  # type: ignore[method-assign]
-    # As middleware, the gateway sees each error before Starlette makes a plain 500 of it.
-    app.add_middleware(
-        Gateway,
-        direct=[route for route in deciding.routes if isinstance(route, APIRoute)],
-        access=Access(settings),
-        access_log=settings.access_log,
-    )
-    return app
+    direct = [route for route in deciding.routes if isinstance(route, APIRoute)]
+    return Gateway(app, direct, Access(settings), access_log=settings.access_log)
+
+
+async def _leave_to_gateway(_: Request, error: Exception) -> NoReturn:
+    raise error
 
 
 async def _no_route(request: Request, error: HTTPException) -> NoReturn:

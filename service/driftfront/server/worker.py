@@ -10,7 +10,7 @@ from types import FrameType
 import uvicorn
 
 from driftfront.api.app import create_app
-from driftfront.server.http import BoundedHttpProtocol
+from driftfront.server.http import HttpProtocol
 from driftfront.server.listener import BACKLOG
 from driftfront.settings import Settings
 
@@ -18,6 +18,7 @@ from driftfront.settings import Settings
 # connection that is being closed.
 KEEP_ALIVE_S = 75
 DRAIN_TIMEOUT_S = 15
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 class Worker(uvicorn.Server):
@@ -28,7 +29,7 @@ class Worker(uvicorn.Server):
         super().__init__(
             uvicorn.Config(
                 create_app(settings),
-                http=BoundedHttpProtocol,
+                http=HttpProtocol,
                 ws="none",
                 lifespan="on",
                 log_config=None,
@@ -47,6 +48,8 @@ class Worker(uvicorn.Server):
         await super().startup(sockets)
         # Numba leaves a large heap that never changes; walking it would pause every request.
         gc.freeze()
+        # Requests under way are thousands of objects that are about to be freed anyway.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         self._on_ready()
 
     @contextmanager

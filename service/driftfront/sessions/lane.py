@@ -5,6 +5,7 @@ a lone job leaves at once. Only the lane touches the state, so it needs no lock.
 """
 
 import asyncio
+import math
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
@@ -17,7 +18,9 @@ from driftfront.sessions.jobs import Job
 from driftfront.sessions.round import Round
 from driftfront.sessions.state import SessionState
 from driftfront.store.exchange import MAX_ITEMS, Reply
+from driftfront.store.index import LEASE_MS
 from driftfront.store.keys import session_keys
+from driftfront.store.records import Head
 from driftfront.store.session_store import SessionStore
 
 MAX_WAIT_S = 5.0
@@ -93,12 +96,21 @@ class Lane:
             wants_snapshot |= bool(reply.snapshot_due) or (
                 reply.snapshot is not None and len(reply.entries) > _LONG_TAIL
             )
+            if reply.choice_answers and self.state.config.reward_window_s * 1000 < LEASE_MS:
+                await self._ask_for_visit(self.state, reply)
             if not round_.waiting:
                 break
         else:
             raise OverloadedError("The session is being changed faster than it can be used")
         if wants_snapshot:
             await self._save_snapshot(self.state)
+
+    async def _ask_for_visit(self, state: SessionState, reply: Reply) -> None:
+        """If this is the only open window. Should the call fail, the window closes a lease late."""
+        if state.head.next_close_ms and not Head.unpack(reply.head_before).next_close_ms:
+            with suppress(ServiceError):
+                wait_ms = math.ceil(state.head.next_close_ms - reply.now_ms)
+                await self._store.index.add(self.session, wait_ms)
 
     async def _save_snapshot(self, state: SessionState) -> None:
         data = await asyncio.to_thread(snapshot.dump, state)

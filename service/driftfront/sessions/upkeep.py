@@ -16,10 +16,10 @@ from driftfront.errors import (
 )
 from driftfront.logs import log_event
 from driftfront.sessions.service import Sessions
+from driftfront.store.index import LEASE_MS
 
 _PAUSE_S = 0.25
 _VISITS_AT_ONCE = 64
-_LEASE_MS = 10_000
 _MAX_VISIT_GAP_MS = 600_000
 
 
@@ -31,7 +31,7 @@ async def keep_up(sessions: Sessions) -> None:
     while True:
         due = []
         try:
-            due = await store.index.claim_due(_VISITS_AT_ONCE, _LEASE_MS)
+            due = await store.index.claim_due(_VISITS_AT_ONCE)
             if not eviction_checked:
                 eviction_checked = True
                 await _warn_about_eviction(sessions)
@@ -52,9 +52,12 @@ async def keep_up(sessions: Sessions) -> None:
 async def _visit(sessions: Sessions, session: str) -> None:
     store = sessions.store
     try:
-        if (wait_ms := await store.next_upkeep_ms(session)) == 0:
+        wait_ms, has_windows = await store.next_upkeep(session)
+        if wait_ms == 0:
             await sessions.read(session, lambda _: None)
-            wait_ms = await store.next_upkeep_ms(session)
+            wait_ms, has_windows = await store.next_upkeep(session)
+        if not has_windows and wait_ms <= LEASE_MS:
+            return
     except UnknownSessionError:
         await store.unlist(session)
         return

@@ -11,6 +11,7 @@ from contextlib import asynccontextmanager, suppress
 
 from driftfront.errors import StoreUnavailableError
 from driftfront.store import scripts
+from driftfront.store.connection import Command
 from driftfront.store.keys import SESSION_PARTS, KeyGroup, session_keys
 from driftfront.store.session_store import CREATION_GRACE_MS, SessionStore, check_verdict
 
@@ -39,8 +40,8 @@ async def write_copy(store: SessionStore, session: str, copy: Copy, *, replace: 
     async with _staging(store, session) as (staged, both):
         for number, part in enumerate(SESSION_PARTS, 1):
             for rows in in_chunks(copy[part]):
-                cells = (cell for row in rows for cell in row)
-                arguments = (_STAGING_TTL_MS, number, _WRITES[part], *cells)
+                cells = tuple(cell for row in rows for cell in row)
+                arguments: Command = (_STAGING_TTL_MS, number, _WRITES[part], *cells)
                 await store.redis.run(scripts.STAGE, staged, arguments)
         await store.index.add(session, CREATION_GRACE_MS)
         sizes = (len(copy[part]) for part in SESSION_PARTS)

@@ -8,6 +8,10 @@ from driftfront.store import scripts
 from driftfront.store.keys import INDEX_KEYS
 from driftfront.store.redis_client import RedisClient
 
+LEASE_MS = 10_000
+"""A claimed session falls due again after this long. One with no open window is left at that, so
+whoever opens a shorter window in it must ask for an earlier visit."""
+
 _NAMES = INDEX_KEYS.all[0]
 
 
@@ -25,8 +29,8 @@ class SessionIndex:
         command = ("ZRANGE", _NAMES, f"({name}", "+", "BYLEX", "LIMIT", 0, limit)
         return [found.decode() for found in await self._redis.call(INDEX_KEYS, command)]
 
-    async def claim_due(self, limit: int, lease_ms: int) -> list[str]:
-        claimed = await self._redis.run(scripts.INDEX_CLAIM, INDEX_KEYS, (limit, lease_ms))
+    async def claim_due(self, limit: int) -> list[str]:
+        claimed = await self._redis.run(scripts.INDEX_CLAIM, INDEX_KEYS, (limit, LEASE_MS))
         return [session.decode() for session in claimed]
 
     async def schedule(self, session: str, visit_in_ms: int) -> None:

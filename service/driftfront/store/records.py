@@ -27,6 +27,7 @@ RECORD_ARM_OFFSET = 9
 ENTRY = struct.Struct("<8sdHH")  # stamp, time, opened, settled
 
 RULES = struct.Struct("<dddB")  # window, idle time to live, log size, objectives; then defaults
+_MASK = struct.Struct("<HB")  # which of the settled decisions, length
 _HEAD = struct.Struct("<8s8s8s12d")
 
 
@@ -89,17 +90,18 @@ def values_of(record: bytes, objectives: int, offset: int = 0) -> tuple[float, .
 
 
 def settled_decisions(entry: bytes, details: bytes, objectives: int) -> Iterator[Settled]:
-    """The decisions that an entry settled. `details` holds the id and the mask of each."""
-    *_, opened, settled = ENTRY.unpack_from(entry)
-    width = RECORD.size + 8 * objectives
-    start, at = ENTRY.size + 4 * opened, 0
-    for offset in range(start, start + settled * width, width):
-        record = Record.unpack(entry, offset)
-        if record.state == OBSERVED:
-            continue
-        id_length, mask_length = struct.unpack_from("<HB", details, at)
-        mask_at = at + 3 + id_length
-        decision_id, at = details[at + 3 : mask_at].decode(), mask_at + mask_length
-        yield Settled(
-            decision_id, record, values_of(entry, objectives, offset), details[mask_at:at]
-        )
+    """The decisions that an entry settled. Its observations come after them, and have no details.
+
+    `details` holds their ids between bytes 255, then byte 254, then each mask that is not empty.
+    """
+    ids, _, packed_masks = details.partition(b"\xfe")
+    masks, at = {}, 0
+    while at < len(packed_masks):
+        index, length = _MASK.unpack_from(packed_masks, at)
+        at += _MASK.size + length
+        masks[index] = packed_masks[at - length : at]
+    _, _, opened, _ = ENTRY.unpack_from(entry)
+    for index, decision_id in enumerate(ids.split(b"\xff") if ids else ()):
+        offset = ENTRY.size + 4 * opened + index * (RECORD.size + 8 * objectives)
+        record, values = Record.unpack(entry, offset), values_of(entry, objectives, offset)
+        yield Settled(decision_id.decode(), record, values, masks.get(index, b""))

@@ -88,10 +88,11 @@ class SessionStore:
             await self.index.add(str(keys.name), CREATION_GRACE_MS)
         return bool(saved)
 
-    async def next_upkeep_ms(self, session: str) -> int:
+    async def next_upkeep(self, session: str) -> tuple[int, bool]:
+        """In how many milliseconds it needs a visit, and whether it has an open window."""
         reply = await self.redis.run(scripts.NEXT_UPKEEP, session_keys(session))
         check_verdict(session, reply)
-        return int(reply[1])
+        return int(reply[1]), bool(reply[2])
 
     async def overview(self, session: str) -> Overview:
         """What a list shows of a session, without loading its state."""

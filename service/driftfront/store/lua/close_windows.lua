@@ -23,14 +23,14 @@ if closed_groups > 0 then
       local values, mask = values_and_mask(record, state)
       local filled, complete = merge(values, defaults)
       if complete then
-        settle(id, record, 'L', filled, mask)
+        settle(id, restated(record, 'L', filled), mask)
         learned = learned + 1
       else
-        settle(id, record, 'X', values, mask)
+        settle(id, restated(record, 'X', values), mask)
         expired = expired + 1
       end
     end
-    records[id] = false
+    changed[id] = false
   end
 end
 

@@ -5,6 +5,7 @@
 -- plan         the numbers unpacked below, then the size of each request for decisions
 -- amendment    a change of configuration in JSON, or ''; `summary` is its new line in the list
 -- then         ids and choices of decisions; ids and values of reports; ids and observations
+local ARGV = ARGV
 local known_head, plan, amendment, summary = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
 local new_stamp, max_pending, writes, has_reserved_draws, ids_may_repeat, resets,
   draw_count, choice_count, report_count, observation_count, sizes_at = read('<c8dBBBBHHHH', plan)
@@ -32,23 +33,15 @@ local is_current = known_head == stored_head
 local same_session = is_current or sub(known_head, 1, 8) == incarnation
 local same_revision = is_current or (same_session and sub(known_head, 9, 16) == revision_stamp)
 
-local records = {}  -- id -> record as this exchange leaves it; false when there is none
-local updates = {}  -- the arguments of one HSET
-local settled, settled_details = {}, {}
+local changed = {}  -- id -> record as this exchange leaves it; false when there is none
+local updates, update_count = {}, 0  -- the arguments of one HSET
+local settled, settled_ids, settled_count, settled_masks = {}, {}, 0, {}
 local evidence = {}  -- the stored records that the worker needs to word its answers
 
-local function fetch_records(ids, first, last)
-  local found = call('HMGET', DECISIONS, unpack(ids, first, last))
-  for index = 1, #found do
-    local id = ids[first + index - 1]
-    if records[id] == nil then records[id] = found[index] end
-  end
-end
-
 local function update(id, record)
-  records[id] = record
-  local size = #updates
-  updates[size + 1], updates[size + 2] = id, record
+  changed[id] = record
+  update_count = update_count + 2
+  updates[update_count - 1], updates[update_count] = id, record
 end
 
 -- A pending record is 'p' before its first value and 'r' after it.
@@ -57,11 +50,15 @@ local function values_and_mask(record, state)
   return sub(record, RECORD_SIZE + 1, values_end), sub(record, values_end + 1)
 end
 
-local function settle(id, record, outcome, values, mask)
-  local fixed = outcome .. sub(record, 2, RECORD_SIZE) .. values
-  local index = #settled + 1
-  settled[index] = fixed
-  settled_details[index] = pack('<HBc0c0', #id, #mask, id, mask)
+local function restated(record, state, values)
+  return state .. sub(record, 2, RECORD_SIZE) .. values
+end
+
+local function settle(id, fixed, mask)
+  settled_count = settled_count + 1
+  settled[settled_count], settled_ids[settled_count] = fixed, id
+  if mask == '' then return fixed end
+  settled_masks[#settled_masks + 1] = pack('<HBc0', settled_count - 1, #mask, mask)
   return fixed .. mask
 end
 

@@ -3,7 +3,7 @@ local amends = amendment ~= '' and same_revision
 local entry, snapshot_due
 
 -- These fail on a key of the wrong type, which must happen before the first write.
-if #opened_ids > 0 then
+if opened_count > 0 then
   call('HLEN', DECISIONS)
   call('LLEN', WINDOWS)
 end
@@ -12,14 +12,16 @@ if amends then
   revision_stamp = new_stamp
   if resets == 1 then cancelled, next_close = selected - learned - expired, 0 end
 end
-if #opened_ids > 0 and next_close == 0 then next_close = now + window_ms end
+if opened_count > 0 and next_close == 0 then next_close = now + window_ms end
 
-if amends or #settled > 0 or #opened_ids > 0 then
-  entry = pack(ENTRY, new_stamp, now, #opened_ids, #settled)
+if amends or #settled > 0 or opened_count > 0 then
+  entry = pack(ENTRY, new_stamp, now, opened_count, #settled)
     .. concat(opened_arms) .. concat(settled) .. (amends and amendment or '')
   stamp, position, clock = new_stamp, position + 1, now
-  call('XADD', LOG, entry_id(logged, position), 'e', entry, 'd', concat(settled_details))
-  work = work + ENTRY_WORK + #opened_ids + #settled
+  -- No UTF-8 text holds the bytes 254 and 255.
+  local details = settled_count > 0 and concat(settled_ids, '\255') .. '\254' .. concat(settled_masks)
+  call('XADD', LOG, entry_id(logged, position), 'e', entry, 'd', details or '')
+  work = work + ENTRY_WORK + opened_count + #settled
   -- One worker is asked for each snapshot. If it fails, the next request mends that.
   snapshot_due = work >= snapshot_due_at
   if snapshot_due then snapshot_due_at = work + WORK_BETWEEN_SNAPSHOTS end
@@ -29,8 +31,8 @@ if closed_groups > 0 then
   call('LTRIM', WINDOWS, closed_groups, -1)
   call('HDEL', DECISIONS, unpack(closed_ids))
 end
-if #updates > 0 then call('HSET', DECISIONS, unpack(updates)) end
-if #opened_ids > 0 then call('RPUSH', WINDOWS, packed_now .. cmsgpack.pack(opened_ids)) end
+if update_count > 0 then call('HSET', DECISIONS, unpack(updates)) end
+if opened_count > 0 then call('RPUSH', WINDOWS, packed_now .. cmsgpack.pack(opened_ids)) end
 
 if #forgotten > 0 then
   call('LTRIM', OBSERVED_ORDER, #forgotten, -1)

@@ -12,7 +12,8 @@ local MISSING = '\0\0\0\0\0\0\248\127'
 local ENTRY_WORK = 16
 local WORK_BETWEEN_SNAPSHOTS = 16384
 
-local call, pack, read, sub, concat = redis.call, struct.pack, struct.unpack, string.sub, table.concat
+local call, pack, read = redis.call, struct.pack, struct.unpack
+local concat, find, sub = table.concat, string.find, string.sub
 
 local format, stored_head, rules = unpack(call('HMGET', META, 'format', 'head', 'rules'))
 
