@@ -30,7 +30,7 @@ def write_page(folder: Path, parts: Mapping[str, Table | Figure]) -> None:
 
 
 def _markdown(table: Table) -> str:
-    rule = [":--", *["--:"] * (len(table.headers) - 1)]
+    rule = ["--:" if cell[:1].isdigit() else ":--" for cell in table.rows[0]]
     lines = [f"| {' | '.join(row)} |" for row in [table.headers, rule, *table.rows]]
     return "\n".join([f"{table.title}:", "", *lines, ""])
 

@@ -25,11 +25,8 @@ def requirements_table(model: JcasModel, results: dict[str, Result]) -> Table:
     measures = {
         "Mean DIR": (".1f", [link.rate for link in links]),
         "Mean PD": (".3f", [link.detection for link in links]),
-        "Both requirements met": (".0%", [link.met for link in links]),
-        f"At a power that meets both {_SAFE_RATE:.0%} of the time or more": (
-            ".0%",
-            [link.met >= _SAFE_RATE for link in links],
-        ),
+        "Both met": (".0%", [link.met for link in links]),
+        "Safe power": (".0%", [link.met >= _SAFE_RATE for link in links]),
     }
     shares = {label: _late_shares(result) for label, result in results.items()}
     rows = [
@@ -42,7 +39,8 @@ def requirements_table(model: JcasModel, results: dict[str, Result]) -> Table:
         for label in shares
     ]
     distances = (f"{distance:g} m" for distance in model.distances_m)
-    return Table("The second half of each JCAS segment", ["Measure", "Policy", *distances], rows)
+    title = f"Second half of each segment (a safe power meets both at a rate >= {_SAFE_RATE})"
+    return Table(title, ["Measure", "Policy", *distances], rows)
 
 
 def _late_shares(result: Result) -> Floats:
