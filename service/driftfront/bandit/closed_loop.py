@@ -41,7 +41,7 @@ def play(
     waiting = np.empty(delay + 1, np.int64), np.empty((delay + 1, shape[1]))
     played, changes, step = [np.empty(0, np.int64)], [], 0
     for given in [rewards] if isinstance(rewards, np.ndarray) else rewards:
-        piece = np.require(given, np.float64, "CW")
+        piece = np.require(given, np.float64, ["C", "W"])
         if piece.shape[1:] != shape or not ((piece >= 0) & (piece <= 1)).all():
             raise PolicyError(f"each step needs {shape[0]} by {shape[1]} rewards from 0 to 1")
         arms, rows = np.empty(len(piece), np.int64), np.empty((len(piece), kernels.CHANGE_FIELDS))

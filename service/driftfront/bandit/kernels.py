@@ -76,7 +76,7 @@ def choose(
     if kind == ADAPTIVE:
         work = np.empty((sampling.WORK_ROWS, len(table)))
         views = np.empty((goals.FIELDS, len(table), objectives))
-        met = sampling.assess(tuning.read(settings), shared, table, aims, eligible, views, work)
+        met = sampling.assess(tuning.read(settings), table, aims, eligible, views, work)
     else:
         work = np.empty((len(table), objectives + pareto_ucb.WORK))
         if kind != UNIFORM:

@@ -12,10 +12,16 @@ from driftfront.bandit.adaptive.tuning import Tuning
 from driftfront.bandit.jit import kernel
 from driftfront.bandit.values import Floats
 
+# The tolerance starts to shrink after about this many samples an arm, and then with this power.
+_TOLERANCE_SAMPLES, _TOLERANCE_POWER = 32, -2 / 3
+
 
 @kernel
-def refresh(tuning: Tuning, shared: Floats, block: Floats, posterior: Floats) -> None:
+def refresh(tuning: Tuning, shared: Floats, block: Floats, arms: int, posterior: Floats) -> None:
     counts, chances = block[at.COUNT], posterior[detector.SCRATCH]
+    rounds = max(shared[at.CLOCK, at.NOW] - counts[at.ARRIVAL], 0.0) / arms
+    counts[at.TOLERANCE] = tuning.tolerance * (1 + rounds / _TOLERANCE_SAMPLES) ** _TOLERANCE_POWER
+
     changed = alone = thinness = 0.0
     for span in range(at.CHECKPOINTS):
         chances[span] = tuning.anticipation * detector.chance_for(tuning, block, posterior, span)

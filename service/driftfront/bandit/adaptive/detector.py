@@ -39,7 +39,7 @@ def learn(tuning: Tuning, shared: Floats, block: Floats, reward: Floats, posteri
         stakes = _stakes(known.mean, known.dispersion + known.spread)
         average = plain_average(block, objective)
         for span in range(at.CHECKPOINTS):
-            # Only a difference between the arm's own samples is bet on. A bet against an ill-fitting
+            # Only a difference between the arm's own samples is bet on. A bet against a poor
             # prior would win a little on each of many arms, with no change at all.
             count = block[at.COUNT, span]
             excess = block[at.SUMS + objective, span] - count * average

@@ -19,7 +19,8 @@ EVIDENCE = 1  # A checkpoint's Bayes factor minus 1; for RECENT, the odds that t
 SUMS = 2  # The first of the rows of sums, one an objective.
 
 # Then come an arm's beliefs, a pair of columns each. The rows of objectives hold a mean and its
-# spread; the COUNT row holds the belief's weight, and 1 / its samples.
+# spread; the COUNT row holds the belief's weight, and its thinness: 1 / its samples.
+# `beliefs` explains the first four. The spread of the last is that of a single reward.
 OVERALL, UNMOVED, MOVED, ALONE, ONE_REWARD = range(5)
 BELIEFS = 5
 MEAN, SPREAD = SPANS, SPANS + 1
@@ -28,6 +29,8 @@ WEIGHT, THINNESS = MEAN, SPREAD
 # Last, by objective: the previous reward, and what `noise` sums.
 PREVIOUS, SCATTER, COIN_SCATTER = range(SPANS + 2 * BELIEFS, SPANS + 2 * BELIEFS + 3)
 COLUMNS = COIN_SCATTER + 1
+# There, the COUNT row has the time of the first sample, and the distance from the front forgiven.
+ARRIVAL, TOLERANCE = PREVIOUS, SCATTER
 
 # shared[row, checkpoint]: its time, prior odds, and the arms' evidence added and multiplied.
 TIME, PRIOR, SUMMED, MULTIPLIED = range(4)
@@ -37,7 +40,7 @@ NOW, IN_USE, NEXT_ARM, POOLED_COUNT, PAST_CHANGES, PAST_TIME, PAST_ALONE = range
 # shared[row, objective]: fading sums over all arms, then a row of products for each objective.
 POOLED_SUM, POOLED_SCATTER, POOLED_COIN_SCATTER, PRODUCTS = range(5, 9)
 
-MOST_EVIDENCE = 1e15
+MOST_EVIDENCE = 1e12
 MOST_POOLED_EVIDENCE = 1e100
 
 
@@ -54,9 +57,9 @@ def is_sound(shared: Floats, table: Floats) -> bool:
     times = np.append(shared[TIME, :in_use], shared[CLOCK, NOW] + 1)
     return bool(
         all((part >= 0).all() for part in signless)
-        and (np.delete(shared, MULTIPLIED, axis=0).clip(-1e20, 1e20) != 1e20).all()
+        and (abs(np.delete(shared, MULTIPLIED, axis=0)) <= 1e18).all()
         and (shared[MULTIPLIED] <= MOST_POOLED_EVIDENCE).all()
-        and (table <= 1e20).all()
+        and (table <= 1e18).all()
         and (table[:, EVIDENCE, :CHECKPOINTS] > -1).all()
         and (table[:, EVIDENCE, RECENT] >= 0).all()
         and (sums <= counts).all()

@@ -23,6 +23,8 @@ def learn(
 ) -> bool:
     """On an alarm, describe it in `change`. `posterior` is scratch space."""
     arms, block, clock = len(table), table[arm], shared[at.CLOCK]
+    if block[at.COUNT, at.LONG] == 0:
+        block[at.COUNT, at.ARRIVAL] = clock[at.NOW]
     detector.learn(tuning, shared, block, reward, posterior)
     noise.learn(shared, block, reward)
     for span in range(at.SPANS):
@@ -48,7 +50,7 @@ def learn(
     turn = clock[at.NEXT_ARM] = (int(clock[at.NEXT_ARM]) + 1) % arms
     for place in range(arms if confirmed else 2):
         due = place if confirmed else (arm, int(turn))[place]
-        beliefs.refresh(tuning, shared, table[due], posterior)
+        beliefs.refresh(tuning, shared, table[due], arms, posterior)
     return described
 
 
@@ -96,6 +98,7 @@ def _confirm(tuning: Tuning, shared: Floats, table: Floats, span: int, posterior
         for other in range(at.CHECKPOINTS):
             chance += detector.chance_for(tuning, block, posterior, other)
         spared = max(tuning.carry_over * (1 - chance), 1e-4)
+        block[at.COUNT, at.ARRIVAL] = max(block[at.COUNT, at.ARRIVAL] - shared[at.TIME, span], 0.0)
         kept = likelier_span(block)
         for row in range(len(block)):
             # An arm with no sample since the previous change has only the older ones to go by.

@@ -14,15 +14,14 @@ from driftfront.bandit.dominance import dominance, keep_front
 from driftfront.bandit.jit import kernel
 from driftfront.bandit.values import Bools, Floats, Ints
 
-# work[row, arm]
-_SHARE, _THINNESS, _SAMPLES, _RIVALS, _FRONT, _SETTLED = range(6)
-WORK_ROWS = 6
+# work[row]: four values by arm, then three lists of arms.
+_SHARE, _THINNESS, _SAMPLES, _UNRIVALLED, _KNOWN, _RIVALS, _FRONT = range(7)
+WORK_ROWS = 7
+_UNCONSTRAINED = -1.0
 
 _LEAST_SHARE = 1e-6
 # On a larger front, its arms are not weighed against each other: the cost would be quadratic.
 _CROWDED_FRONT = 24
-# The tolerance halves by the time each arm could have had three times this many samples.
-_TOLERANCE_SAMPLES = 15
 # How much a rival's own uncertainty counts: an arm is not given up for one that is little known.
 _RIVAL_DOUBT = 4.5
 _HANDICAP_ALONE = 0.6
@@ -35,7 +34,6 @@ _DOUBT_SAMPLES = 500
 @kernel
 def assess(
     tuning: Tuning,
-    shared: Floats,
     table: Floats,
     aims: Floats,
     eligible: Bools,
@@ -43,67 +41,42 @@ def assess(
     work: Floats,
 ) -> bool:
     """Work out the shares with nothing in flight, and whether any arm may meet the constraints."""
-    constrained = goals.is_constrained(aims)
-    feasible = not constrained
-    slack = math.inf if constrained else 0.0
-    rivals = criteria = 0
+    known = criteria = 0
+    feasible = False
     for arm in range(len(table)):
-        block = table[arm]
         work[_SHARE, arm], work[_THINNESS, arm] = eligible[arm], 1 / tuning.patience
-        work[_SAMPLES, arm], work[_SETTLED, arm] = tuning.patience * eligible[arm], False
-        if eligible[arm] and block[at.COUNT, at.LONG] == 0:
-            feasible = True
-        elif eligible[arm]:
-            criteria = goals.project(block, aims, views, arm)
-            work[_SAMPLES, arm] = 1 / max(block[at.COUNT, at.THINNESS + 2 * at.OVERALL], 1e-18)
-            if constrained:
-                missed, error = goals.shortfall(block, aims, at.OVERALL)
-                feasible |= missed < _SURE_BREACH * error
-                slack = min(slack, max(missed, 0.0))
-
-    # Only an arm that surely meets the constraints may take traffic from those it dominates.
-    for arm in range(len(table)):
+        work[_SAMPLES, arm], work[_UNRIVALLED, arm] = tuning.patience * eligible[arm], False
         if eligible[arm] and table[arm, at.COUNT, at.LONG] > 0:
-            if constrained:
-                missed, error = goals.shortfall(table[arm], aims, at.OVERALL)
-                if missed - slack > error * (min(work[_SAMPLES, arm] / _DOUBT_SAMPLES, 2.0) - 1):
-                    continue
-            work[_RIVALS, rivals] = work[_FRONT, rivals] = arm
-            rivals += 1
+            criteria = goals.project(table[arm], aims, views, arm)
+            thinness = table[arm, at.COUNT, at.THINNESS + 2 * at.OVERALL]
+            work[_SAMPLES, arm] = 1 / max(thinness, 1e-18)
+            work[_KNOWN, known] = work[_RIVALS, known] = arm
+            known += 1
+        else:
+            feasible |= eligible[arm]
+
+    rivals, slack, met = known, _UNCONSTRAINED, True
+    if goals.is_constrained(aims):
+        rivals, slack, met = _apply_constraints(table, aims, work, known)
+    for place in range(rivals):
+        work[_FRONT, place] = work[_RIVALS, place]
     front = keep_front(views[2 * at.OVERALL], criteria, work[_FRONT], rivals)
     for place in range(front if front > _CROWDED_FRONT else 0):
-        work[_SETTLED, int(work[_FRONT, place])] = True
+        work[_UNRIVALLED, int(work[_FRONT, place])] = True
 
-    rounds = shared[at.CLOCK, at.NOW] / len(table)
-    tolerance = tuning.tolerance / math.sqrt(1 + rounds / _TOLERANCE_SAMPLES)
-    for arm in range(len(table)):
-        block = table[arm]
-        if not eligible[arm] or block[at.COUNT, at.LONG] == 0:
-            continue
+    for place in range(known):
+        arm = int(work[_KNOWN, place])
         # A lone leader is measured against the runner-up, so that a hair's lead earns no more.
         leader = front == 1 and work[_FRONT, 0] == arm
         others = work[_RIVALS, :rivals] if leader else work[_FRONT, :front]
-        rival = -1 if work[_SETTLED, arm] else _strongest_rival(views, criteria, arm, others)
-        total, thinness = _LEAST_SHARE, 0.0
-        for belief in range(at.UNMOVED, at.ALONE + 1):
-            weight = block[at.COUNT, at.WEIGHT + 2 * belief]
-            if weight < _LEAST_SHARE / 100:
-                continue
-            behind = 0.0
-            if rival >= 0:
-                alone = belief == at.ALONE
-                behind = _behind(views, criteria, arm, belief, rival, 0.0 if alone else tolerance)
-                behind += _HANDICAP_ALONE if alone else tuning.handicap
-            if constrained:
-                missed, error = goals.shortfall(block, aims, belief)
-                breach = (missed - slack) / error
-                behind = max(behind, breach + _BREACH_HANDICAP)
-            weight *= _falloff(behind, tuning.steepness)
-            total += weight
-            thinness += weight * block[at.COUNT, at.THINNESS + 2 * belief]
-        work[_SHARE, arm] = min(total, 1.0) if constrained or rival >= 0 else 1.0
-        work[_THINNESS, arm] = thinness / total
-    return feasible
+        rival = -1 if work[_UNRIVALLED, arm] else _strongest_rival(views, criteria, arm, others)
+        if rival >= 0 or slack != _UNCONSTRAINED:
+            work[_SHARE, arm], work[_THINNESS, arm] = _merit(
+                tuning, table[arm], aims, slack, views, criteria, arm, rival
+            )
+        else:
+            work[_THINNESS, arm] = 1 / work[_SAMPLES, arm]
+    return feasible or met
 
 
 @kernel
@@ -117,6 +90,61 @@ def share(in_flight: Ints, work: Floats, shares: Floats) -> None:
     for arm in range(len(shares)):
         restraint = min(usual / (1 + in_flight[arm] * work[_THINNESS, arm]), 1.0)
         shares[arm] = work[_SHARE, arm] * restraint * restraint
+
+
+@kernel
+def _apply_constraints(
+    table: Floats, aims: Floats, work: Floats, known: int
+) -> tuple[int, float, bool]:
+    """Keep as rivals only the arms that surely qualify, and count them.
+
+    Also returns by how much the nearest arm misses the constraints, which is forgiven to all, and
+    whether any arm may meet them.
+    """
+    slack, met, rivals = math.inf, False, 0
+    for place in range(known):
+        missed, error = goals.shortfall(table[int(work[_KNOWN, place])], aims, at.OVERALL)
+        met |= missed < _SURE_BREACH * error
+        slack = min(slack, max(missed, 0.0))
+    for place in range(known):
+        arm = int(work[_KNOWN, place])
+        missed, error = goals.shortfall(table[arm], aims, at.OVERALL)
+        if missed - slack <= error * (min(work[_SAMPLES, arm] / _DOUBT_SAMPLES, 2.0) - 1):
+            work[_RIVALS, rivals] = arm
+            rivals += 1
+    return rivals, slack, met
+
+
+@kernel
+def _merit(
+    tuning: Tuning,
+    block: Floats,
+    aims: Floats,
+    slack: float,
+    views: Floats,
+    criteria: int,
+    arm: int,
+    rival: int,
+) -> tuple[float, float]:
+    """An arm's share, summed over its beliefs, and the thinness of those that earned it."""
+    total, thinness = _LEAST_SHARE, 0.0
+    for belief in range(at.UNMOVED, at.ALONE + 1):
+        weight = block[at.COUNT, at.WEIGHT + 2 * belief]
+        if weight < _LEAST_SHARE / 100:
+            continue
+        behind = 0.0
+        if rival >= 0:
+            alone = belief == at.ALONE
+            tolerance = 0.0 if alone else block[at.COUNT, at.TOLERANCE]
+            behind = _behind(views, criteria, arm, belief, rival, tolerance)
+            behind += _HANDICAP_ALONE if alone else tuning.handicap
+        if slack != _UNCONSTRAINED:
+            missed, error = goals.shortfall(block, aims, belief)
+            behind = max(behind, (missed - slack) / error + _BREACH_HANDICAP)
+        weight *= _falloff(behind, tuning.steepness)
+        total += weight
+        thinness += weight * block[at.COUNT, at.THINNESS + 2 * belief]
+    return min(total, 1.0), thinness / total
 
 
 @kernel
