@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from driftfront.bandit import Context, make_policy
 from driftfront_replay.evaluation import Log
 
 ROUNDS = 20
@@ -41,12 +42,31 @@ def simulate(world, random):
         sums = 0.7 * sums + np.bincount(chosen, rewards, arms)
         counts = 0.7 * counts + np.bincount(chosen, minlength=arms)
         parts.append((chosen, shares[chosen], rewards))
+    return _log(parts, arms), means.mean(axis=0)
+
+
+def simulate_policy(name, world, random):
+    """The same, but one of the service's own policies chooses, in batches of 50."""
+    means = np.array(world.means, dtype=float)
+    arms = means.shape[1]
+    policy = make_policy(name, {}, arms=arms, optimised=[True])
+    context, seed, parts = Context(np.zeros(arms, dtype=np.int64)), int(random.integers(2**63)), []
+    for first in range(0, world.decisions, 50):
+        choices = policy.choose(context, seed, first, 50)
+        rewards = world.draw(means[first * len(means) // world.decisions, choices.arms], random)
+        policy.learn(choices.arms, rewards[:, None])
+        parts.append((choices.arms, choices.probabilities, rewards))
+    return _log(parts, arms), means.mean(axis=0)
+
+
+def _log(parts, arms):
     chosen, probability, rewards = map(np.concatenate, zip(*parts, strict=True))
-    log = Log(
+    certain = chosen[probability == 1]
+    return Log(
         arms=[str(arm) for arm in range(arms)],
         objectives=["value"],
         offered=np.full(arms, len(chosen)),
-        shut_out=np.zeros(arms, dtype=int),
+        shut_out=len(certain) - np.bincount(certain, minlength=arms),
         outcomes={"learned": len(chosen), "expired": 0, "cancelled": 0},
         chosen=chosen,
         probability=probability,
@@ -54,4 +74,3 @@ def simulate(world, random):
         learned=np.ones(len(chosen), dtype=bool),
         rewards=rewards[:, None],
     )
-    return log, means.mean(axis=0)

@@ -1,12 +1,13 @@
-"""With COVERAGE_LOGS=4000 and `-s`, this prints the table of docs/evaluation.md."""
+"""With COVERAGE_LOGS=4000 and `-s`, this prints the tables of docs/evaluation.md."""
 
 import os
+from functools import partial
 
 import numpy as np
 import pytest
 
 from driftfront_replay.evaluation import cautions_about, evaluate
-from tests.evaluation.simulated_logs import World, simulate
+from tests.evaluation.simulated_logs import World, simulate, simulate_policy
 
 LOGS = int(os.environ.get("COVERAGE_LOGS", 400))
 WORLDS = {
@@ -19,10 +20,10 @@ WORLDS = {
 }
 
 
-def coverage(world, confidence):
+def coverage(world, confidence, simulate=simulate, logs=LOGS):
     random = np.random.default_rng(7)
     arms, uniform, alarms = [], [], []
-    for _ in range(LOGS):
+    for _ in range(logs):
         log, truth = simulate(world, random)
         result = evaluate(log, confidence)
         for candidate, value in zip(result.arms.values(), truth, strict=True):
@@ -42,6 +43,15 @@ def test_intervals_cover_the_truth_about_as_often_as_they_claim(name):
     assert 0.93 <= arms <= 0.985
     assert 0.9 <= uniform <= 0.985  # One interval a log, not five, so chance moves it more.
     assert alarms <= 0.02
+
+
+@pytest.mark.parametrize("name", ["adaptive", "rbocpd-klucb"])
+def test_intervals_widen_where_a_real_policy_starved_an_arm(name):
+    world = WORLDS["the best arm changes"]
+    arms, uniform, alarms = coverage(world, 0.95, partial(simulate_policy, name), LOGS // 4)
+    print(f"\n| `{name}` | {arms:.1%} | {uniform:.1%} | {alarms:.1%} |")
+    assert arms >= 0.88
+    assert alarms >= 0.5
 
 
 def test_a_lower_confidence_covers_less_often():

@@ -40,7 +40,7 @@ def test_a_case_worked_by_hand():
 
 @pytest.mark.parametrize("clicks", [0, 1, 7, 199])
 def test_with_equal_weights_the_interval_is_that_of_jeffreys(clicks):
-    entries = plays("a", 0.5, [1] * clicks + [0] * (200 - clicks))
+    entries = plays("a", 0.5, [1] * clicks + [0] * (200 - clicks)) + plays("b", 0.5, [0] * 200)
     estimate = evaluate(collect(entries)).arms["a"].reward["value"]
     low, high = beta.interval(0.95, clicks + 0.5, 200 - clicks + 0.5)
     assert (estimate.low, estimate.high) == pytest.approx((low if clicks else 0, high))
@@ -71,6 +71,13 @@ def test_an_arm_that_was_never_chosen_has_no_estimate():
 def test_an_arm_that_lost_its_chance_is_unsupported(probability):
     entries = fair() + plays("a", probability, [1] * 400)
     assert cautions(entries) == {"no_support": (["b"], True)}
+    # For two thirds of the log, "b" could have earned anything.
+    estimate = evaluate(collect(entries)).arms["b"].reward["value"]
+    assert (estimate.low < 0.2, estimate.mean, estimate.high > 0.8) == (
+        True,
+        pytest.approx(0.5),
+        True,
+    )
 
 
 def test_few_effective_samples_are_told_from_few_samples():

@@ -71,7 +71,7 @@ def _about_candidates(log: Log, evaluation: Evaluation) -> Iterator[Caution]:
             unsupported,
             bool(unseen or unsupported) or _strays(uniform, -1),
             "The log does not support {}: in part of it, the policy gave an arm little or no "
-            "chance. The estimate describes only the rest, and is biased if rewards differed.",
+            "chance. The estimate describes only the rest, and the interval allows for that.",
         ),
         (
             "few_effective_samples",

@@ -10,6 +10,9 @@ from driftfront_replay.evaluation.log import Log
 
 Floats = NDArray[np.float64]
 
+# A mean weight that is short of 1 by up to this many standard errors is put down to chance.
+_CHANCE_ERRORS = 2
+
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
@@ -46,16 +49,18 @@ def evaluate(log: Log, confidence: float = 0.95) -> Evaluation:
     def candidate(rows: NDArray[np.int64], weights: Floats, offered: int) -> Candidate:
         learned = log.learned[rows]
         used = weights[learned]
+        support = float(weights.sum() / offered)
+        error = float(np.sqrt(((weights - 1) ** 2).sum() + offered - len(weights)) / offered)
         estimates: list[Estimate | None] = [None] * len(log.objectives)
         if len(used):
-            estimates = [*_estimates(used, log.rewards[rows[learned]], bounds, confidence)]
-        squared_deviations = ((weights - 1) ** 2).sum() + offered - len(weights)
+            unseen = max(0.0, 1 - support - _CHANCE_ERRORS * error)
+            estimates = [*_estimates(used, log.rewards[rows[learned]], bounds, confidence, unseen)]
         return Candidate(
             samples=len(used),
             effective_samples=float(used.sum() ** 2 / (used @ used)) if len(used) else 0.0,
             eligible_share=offered / decisions,
-            support=float(weights.sum() / offered),
-            support_error=float(np.sqrt(squared_deviations) / offered),
+            support=support,
+            support_error=error,
             reward=dict(zip(log.objectives, estimates, strict=True)),
         )
 
@@ -80,12 +85,17 @@ def _bounds(rewards: Floats) -> tuple[Floats, Floats]:
 
 
 def _estimates(
-    weights: Floats, rewards: Floats, bounds: tuple[Floats, Floats], confidence: float
+    weights: Floats,
+    rewards: Floats,
+    bounds: tuple[Floats, Floats],
+    confidence: float,
+    unseen: float,
 ) -> list[Estimate]:
     """The interval is the Beta distribution with the weighted mean's own mean and variance.
 
     Half a sample is first added at each bound, so that an arm with no click yet is not called
     certain. With equal weights and rewards of 0 or 1 this is exactly the Jeffreys interval.
+    `unseen` is the share of decisions that no sample stands for: their rewards could be anything.
     """
     low, high = bounds
     scaled = (rewards - low) / (high - low)
@@ -98,5 +108,6 @@ def _estimates(
     size = np.maximum(centre * (1 - centre) / variance - 1, 1)
     tail = (1 - confidence) / 2
     lower, upper = (betaincinv(centre * size, (1 - centre) * size, at) for at in (tail, 1 - tail))
+    lower, upper = lower * (1 - unseen), upper * (1 - unseen) + unseen
     columns = np.array([mean, np.minimum(lower, mean), np.maximum(upper, mean)])
     return [Estimate(*column) for column in (low + columns * (high - low)).T.tolist()]

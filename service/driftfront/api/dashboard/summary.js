@@ -13,7 +13,7 @@ const MANY_EXPIRED = { share: 0.1, count: 5 };
 function pace({ buckets, paused }) {
   const last = buckets.findLast((bucket) => bucket.selected > 0);
   if (!last) return "none lately";
-  if (paused || now() - last.end > RATE_OVER_S) return `last ${ago(last.end)}`;
+  if (paused || now() - last.end > RATE_OVER_S) return `latest ${ago(last.end)}`;
   const recent = buckets.filter((bucket) => bucket.end > now() - RATE_OVER_S);
   const rate = sum(recent, (bucket) => bucket.selected) / Math.max(1, now() - recent[0].start);
   return `${number(Number(rate.toPrecision(2)))} a second`;
@@ -48,7 +48,7 @@ export function counts({ session }) {
     tile("Pending", pending, `${duration(session.config.reward_window_s)} window`),
     tile("Expired", expired, ofAll(expired), areMany(allExpiries(session.counts))),
     tile("Cancelled", cancelled, ofAll(cancelled)),
-    tile("Changes", session.epoch, lastChange ? `last ${ago(lastChange.time)}` : "none detected"),
+    tile("Changes", session.epoch, lastChange ? `latest ${ago(lastChange.time)}` : "none detected"),
   );
 }
 
