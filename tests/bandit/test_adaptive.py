@@ -80,7 +80,9 @@ def test_steady_rewards_seldom_raise_an_alarm(kind):
     for seed, shape in enumerate([(2, 1), (3, 8), (6, 2), (10, 3), (60, 4)]):
         rng = np.random.default_rng(seed)
         means = np.broadcast_to(rng.uniform(0.1, 0.9, shape), (10_000, *shape))
-        alarms += len(run(QUIET_REWARDS[kind](rng, means).astype(float), seed).changes)
+        policy = new_policy("adaptive", *shape)
+        alarms += len(play(policy, QUIET_REWARDS[kind](rng, means), seed).changes)
+        policy.restore(policy.state())
     assert alarms <= 1
 
 
@@ -106,9 +108,9 @@ def test_constant_rewards_are_ranked_even_when_tied_in_one_objective():
     assert shares(arms[1000:], 4) == pytest.approx([0.5, 0, 0.5, 0], abs=0.05)
 
 
-def test_noisy_arms_with_equal_means_share_about_evenly():
-    for seed in range(3):
-        assert shares(run(bernoulli(np.full((4, 2), 0.5), 10_000, seed), seed).arms, 4).min() > 0.1
+def test_noisy_arms_with_equal_means_get_equal_shares_over_many_runs():
+    runs = [run(bernoulli(np.full((4, 2), 0.5), 1000, seed), seed).arms for seed in range(100)]
+    assert shares(np.concatenate(runs), 4) == pytest.approx([0.25] * 4, abs=0.04)
 
 
 def test_clicks_at_four_percent_give_the_right_means_and_no_change():
@@ -152,6 +154,28 @@ def after_a_sixth_arm(mean, steps, seed):
 def test_a_poor_new_arm_gets_some_traffic_and_a_best_one_wins(seed):
     assert 0.005 < (after_a_sixth_arm([0.1, 0.1], 1000, seed) == 5).mean() <= 0.3
     assert (after_a_sixth_arm([0.8, 0.8], 6000, seed)[-1000:] == 5).mean() > 0.9
+
+
+def test_a_late_arrival_gets_a_fair_trial():
+    found = 0
+    for seed in range(10):
+        policy = new_policy("adaptive", 2, 1)
+        teach(policy, [[0.04], [0.03]], 20_000, seed)
+        policy.add_arms(1)
+        arms = play(policy, bernoulli([[0.04], [0.03], [0.07]], 6000, seed), seed).arms
+        found += (arms[-1000:] == 2).mean() > 0.5
+    assert found >= 8
+
+
+def test_evidence_leaves_with_its_arm():
+    policy, twin = new_policy("adaptive", 2, 1), new_policy("adaptive", 2, 1)
+    for each in (policy, twin):
+        teach(each, [[0.5], [0.1]], 2000)
+    ones = next(count for count in range(1, 100) if twin.learn([1], [[1.0]]))
+    assert policy.learn([1] * (ones - 1), [[1.0]] * (ones - 1)) == []
+    policy.remove_arms([1])
+    assert teach(policy, [[0.5]], 500) == []
+    assert policy.estimates()[0].tolist() == [2500]
 
 
 def test_an_arm_in_breach_is_let_back_after_a_change():
