@@ -25,8 +25,10 @@ def assert_holds(found, expected, place):
     elif isinstance(expected, list):
         for index, pair in enumerate(zip(found, expected, strict=True)):
             assert_holds(*pair, f"{place}[{index}]")
-    else:
+    elif isinstance(expected, float):
         assert found == pytest.approx(expected, rel=1e-13, abs=1e-7), place
+    else:
+        assert found == expected, place
 
 
 @pytest.mark.parametrize("session", EXPECTED)
