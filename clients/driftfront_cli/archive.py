@@ -10,12 +10,13 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
 from driftfront.errors import ConfigurationError, ServiceError
 from driftfront_cli.common import friendly_errors, json_option, note, print_json, say
+from driftfront_cli.options import stacked
 from driftfront_replay.files import InputError, read_blocks
 
 if TYPE_CHECKING:
@@ -27,31 +28,27 @@ _STORE_TIMEOUT_S = 60.0
 _MOST_LINE_BYTES = 2**28
 
 
-def _store_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    options = [
-        click.option(
-            "--redis-url",
-            envvar="DRIFTFRONT_REDIS_URL",
-            show_envvar=True,
-            metavar="URL",
-            help="The store. Without it, the embedded store under --data-dir, running or not.",
-        ),
-        click.option(
-            "--data-dir",
-            envvar="DRIFTFRONT_DATA_DIR",
-            show_envvar=True,
-            default="./driftfront-data",
-            show_default=True,
-            type=click.Path(file_okay=False, path_type=Path),
-        ),
-        click.option(
-            "--session", "only", multiple=True, metavar="ID", help="Only this one; may be repeated."
-        ),
-        json_option,
-    ]
-    for option in reversed(options):
-        command = option(command)
-    return command
+_store_options = stacked(
+    click.option(
+        "--redis-url",
+        envvar="DRIFTFRONT_REDIS_URL",
+        show_envvar=True,
+        metavar="URL",
+        help="The store. Without it, the embedded store under --data-dir, running or not.",
+    ),
+    click.option(
+        "--data-dir",
+        envvar="DRIFTFRONT_DATA_DIR",
+        show_envvar=True,
+        default="./driftfront-data",
+        show_default=True,
+        type=click.Path(file_okay=False, path_type=Path),
+    ),
+    click.option(
+        "--session", "only", multiple=True, metavar="ID", help="Only this one; may be repeated."
+    ),
+    json_option,
+)
 
 
 @click.command()

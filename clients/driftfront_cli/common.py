@@ -15,6 +15,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Column, Table
 from rich.text import Text
 
+from driftfront_cli.options import stacked
 from driftfront_client import DEFAULT_URL, AccessError, Client, DriftfrontError, UnavailableError
 
 # Long enough for a replay to ride out a restart or a failover.
@@ -108,6 +109,9 @@ delay_option = click.option(
 )
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON document instead of tables."
+)
+replay_options = stacked(
+    url_option, key_option, session_option, policy_option, seed_option, delay_option, json_option
 )
 
 

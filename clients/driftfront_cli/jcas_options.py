@@ -3,14 +3,13 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import Field, fields
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
+from driftfront_cli.options import Command
 from driftfront_replay.simulation.jcas import JcasModel
 from driftfront_replay.simulation.world import SimulationError
-
-Command = TypeVar("Command", bound=Callable[..., Any])
 
 
 def jcas_options(command: Command) -> Command:

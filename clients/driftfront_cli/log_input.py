@@ -6,19 +6,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 from driftfront_cli.common import friendly_errors, note, printable, progress
+from driftfront_cli.options import stacked
 from driftfront_replay.files import InputError, OnRead
 from driftfront_replay.logs.opening import open_table, open_yahoo
 from driftfront_replay.logs.rows import Log
 from driftfront_replay.logs.table_header import column_key
 from driftfront_replay.logs.table_numbers import LARGEST_NUMBER
 from driftfront_replay.logs.table_options import RewardColumn, TableOptions
-
-Command = TypeVar("Command", bound=Callable[..., Any])
 
 INTERRUPTED_STATUS = 130
 
@@ -66,11 +65,8 @@ TABLE_PARAMETERS = (
 )
 
 
-def table_options(command: Command) -> Command:
-    """Adds the options that `describe_table` takes."""
-    for option in reversed(_TABLE_OPTIONS):
-        command = option(command)
-    return command
+table_options = stacked(*_TABLE_OPTIONS)
+"""Adds the options that `describe_table` takes."""
 
 
 def describe_table(

@@ -13,13 +13,13 @@ from driftfront_cli.common import print_table, say
 from driftfront_cli.log_input import (
     INTERRUPTED_STATUS,
     TABLE_PARAMETERS,
-    Command,
     describe_table,
     gentle_interrupt,
     opened_log,
     skip_bad_rows_option,
     table_options,
 )
+from driftfront_cli.options import stacked
 from driftfront_client import Session
 from driftfront_replay.driving import open_session
 from driftfront_replay.logs.replay import LARGEST_BATCH, Replayed, replay_log, usual_batch
@@ -38,20 +38,7 @@ _batch_option = click.option(
 )
 
 
-def _replay_options(command: Command) -> Command:
-    for option in (
-        common.json_option,
-        _batch_option,
-        common.delay_option,
-        common.seed_option,
-        common.policy_option,
-        common.session_option,
-        common.key_option,
-        common.url_option,
-        skip_bad_rows_option,
-    ):
-        command = option(command)
-    return command
+_replay_options = stacked(skip_bad_rows_option, _batch_option, common.replay_options)
 
 
 @click.command()

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from driftfront_cli import common
-from driftfront_cli.jcas_options import Command, jcas_model, jcas_options
+from driftfront_cli.jcas_options import jcas_model, jcas_options
 from driftfront_replay.files import InputError
 from driftfront_replay.scenarios import BUILT_IN, load_scenario
 from driftfront_replay.simulation.policies import spelt
@@ -48,22 +48,8 @@ class _Options:
     as_json: bool
 
 
-def _shared_options(command: Command) -> Command:
-    for option in (
-        common.json_option,
-        common.delay_option,
-        common.seed_option,
-        common.policy_option,
-        common.session_option,
-        common.key_option,
-        common.url_option,
-    ):
-        command = option(command)
-    return command
-
-
 @click.command()
-@_shared_options
+@common.replay_options
 @jcas_options
 def jcas(**values: Any) -> None:
     """Drive the service with a radio that both communicates and senses.
@@ -84,7 +70,7 @@ def jcas(**values: Any) -> None:
 
 @click.command(epilog=f"Built-in scenarios: {', '.join(BUILT_IN)}.")
 @click.argument("name_or_file")
-@_shared_options
+@common.replay_options
 def scenario(name_or_file: str, **values: Any) -> None:
     """Drive the service with a built-in scenario or a scenario file.
 

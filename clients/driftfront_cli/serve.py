@@ -4,14 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 from driftfront.errors import ConfigurationError
 from driftfront.settings import Settings
-
-Command = TypeVar("Command", bound=Callable[..., Any])
+from driftfront_cli.options import Command
 
 _DEFAULTS = Settings(redis_url="")
 
