@@ -29,8 +29,8 @@ VARIANTS = {
     "counting decisions in flight": Tuning(patience=1e12),
 }
 
-_STEPS_A_SCENARIO = 240_000
-_PROBLEMS = 28
+_STEPS_A_SCENARIO = 450_000
+_PROBLEMS = 56
 _DELAY = 1000
 
 

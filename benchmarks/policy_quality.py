@@ -11,9 +11,9 @@ from benchmarks import policy_runs as runs
 from benchmarks.policy_family import KINDS, REWARDS
 from driftfront_replay.scenarios import Scenario, Segment, load_scenario
 
-_STEPS_A_SCENARIO = 3_000_000
+_STEPS_A_SCENARIO = 1_200_000
 _MOST_RUNS = 400
-_PROBLEMS = 140
+_PROBLEMS = 112
 _QUIET_RUNS, _QUIET_STEPS = 20, 1_000_000
 
 
@@ -42,7 +42,7 @@ def scenarios(seed: int) -> None:
 
 def family(seed: int) -> None:
     problems = runs.unseen_problems(_PROBLEMS)
-    theirs, ours = (runs.family_scores(m, problems, 2, seed) for m in (runs.paper, runs.adaptive))
+    theirs, ours = (runs.family_scores(m, problems, 1, seed) for m in (runs.paper, runs.adaptive))
     ratios = ours[:, 0] / theirs[:, 0]
     groups = {"all": [True] * len(problems)}
     groups |= {kind: [problem.kind == kind for problem in problems] for kind in KINDS}

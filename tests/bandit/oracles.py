@@ -75,7 +75,7 @@ class PaperPolicy:
 
     def probabilities(self) -> Floats:
         weights = self.discount ** np.arange(len(self.played))[::-1]
-        counts = np.bincount(self.played, weights, self.arms)
+        counts = np.bincount(self.played, weights, self.arms).astype(np.float64)
         drawn = counts == 0
         if not drawn.any():
             sums = np.array([np.bincount(self.played, weights * row) for row in self.rewards.T]).T
