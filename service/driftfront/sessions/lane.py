@@ -86,13 +86,11 @@ class Lane:
                 self.state = await asyncio.to_thread(round_.absorb, state, reply)
             else:
                 self.state = round_.absorb(state, reply)
-            for job in round_.finished:
-                if job.future.done():
-                    continue
-                if job.refusal:
-                    job.future.set_exception(job.refusal)
-                else:
-                    job.future.set_result(job.result)
+            if self.queue or round_.waiting:
+                # A turn later, so that Redis works on the next exchange while these are answered.
+                asyncio.get_running_loop().call_soon(_deliver, round_.finished)
+            else:
+                _deliver(round_.finished)
             wants_snapshot |= bool(reply.snapshot_due) or (
                 reply.snapshot is not None and len(reply.entries) > _LONG_TAIL
             )
@@ -123,6 +121,16 @@ def _is_large_start(reply: Reply) -> bool:
     if reply.snapshot is None:
         return False
     return len(reply.snapshot) + sum(map(len, reply.entries)) > _LARGE_START_BYTES
+
+
+def _deliver(jobs: Iterable[Job[Any]]) -> None:
+    for job in jobs:
+        if job.future.done():
+            continue
+        if job.refusal:
+            job.future.set_exception(job.refusal)
+        else:
+            job.future.set_result(job.result)
 
 
 def _fail(jobs: Iterable[Job[Any]], error: Exception) -> None:
