@@ -5,14 +5,8 @@ local answered, next_id = {}, 0
 local HEADERS = {['Content-Type'] = 'application/json'}
 learned, refused = 0, 0
 
-function init(arguments)
-  prefix, run = arguments[1], arguments[5]
-  sessions, batch, objectives = tonumber(arguments[2]), tonumber(arguments[3]), tonumber(arguments[4])
-  math.randomseed(1)
-end
-
 -- Arms 0 to 2 trade one objective against the next, and dominate the rest.
-local function reward_of(arm)
+local function draw_reward(arm)
   local values = {}
   for objective = 1, objectives do
     local mean = 0.35 - 0.03 * (arm % 7)
@@ -20,6 +14,40 @@ local function reward_of(arm)
     values[objective] = math.random() < mean and 1 or 0
   end
   return '[' .. table.concat(values, ',') .. ']'
+end
+
+-- wrk shares a core with Redis, so an arm's rewards are drawn once and then picked at random.
+local KEPT_REWARDS = 4096
+local drawn = {}
+
+local function reward_of(arm)
+  local kept, index = drawn[arm] or {}, math.random(KEPT_REWARDS)
+  drawn[arm], kept[index] = kept, kept[index] or draw_reward(tonumber(arm))
+  return kept[index]
+end
+
+-- The members of a report for each decision in an answer. Plain searches are compiled by LuaJIT.
+local function reports_for(body)
+  local reports, from = {}, body:find('"decision_id"', 1, true)
+  while from do
+    local _, before_arm = body:find('"arm":"', from, true)
+    local arm = body:sub(before_arm + 1, body:find('"', before_arm + 1, true) - 1)
+    reports[#reports + 1] = body:sub(from, before_arm - 7) .. '"reward":' .. reward_of(arm)
+    from = body:find('"decision_id"', before_arm, true)
+  end
+  return reports
+end
+
+local function occurrences(body, text)
+  local count, at = 0, body:find(text, 1, true)
+  while at do count, at = count + 1, body:find(text, at + #text, true) end
+  return count
+end
+
+function init(arguments)
+  prefix, run = arguments[1], arguments[5]
+  sessions, batch, objectives = tonumber(arguments[2]), tonumber(arguments[3]), tonumber(arguments[4])
+  math.randomseed(1)
 end
 
 function request()
@@ -32,10 +60,7 @@ function request()
     if batch == 1 then return wrk.format('POST', '/select', HEADERS, '{' .. fields .. '}') end
     return wrk.format('POST', '/select/batch', HEADERS, '{' .. fields .. ',"count":' .. batch .. '}')
   end
-  local rewards = {}
-  for id, arm in body:gmatch('"decision_id":"([^"]+)","arm":"(%d+)"') do
-    rewards[#rewards + 1] = '"decision_id":"' .. id .. '","reward":' .. reward_of(tonumber(arm))
-  end
+  local rewards = reports_for(body)
   local start = '{"session":"' .. prefix .. rewards[1]:match('%x_(%d+)') .. '",'
   if batch == 1 then return wrk.format('POST', '/reward', HEADERS, start .. rewards[1] .. '}') end
   return wrk.format('POST', '/reward/batch', HEADERS, start .. '"rewards":[{' .. table.concat(rewards, '},{') .. '}]}')
@@ -49,7 +74,7 @@ function response(status, _, body)
   elseif body:find('"arm"', 1, true) then
     answered[#answered + 1] = body
   else
-    local _, count = body:gsub('"learned"', '')
+    local count = occurrences(body, '"learned"')
     learned, refused = learned + count, refused + batch - count
   end
 end

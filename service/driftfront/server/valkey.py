@@ -19,6 +19,9 @@ POLL_S = 0.02
 _STOP_TIMEOUT_S = 60.0
 _PAGE_BYTES = 4096
 _GROWING_FILES = "appendonlydir/*.incr.aof"
+# This build uses glibc's malloc. Scripts free small strings by the thousand, and without a large
+# cache for them malloc slows as the heap fills.
+_ENVIRONMENT = {"GLIBC_TUNABLES": "glibc.malloc.tcache_count=65535"}
 
 
 def find_binary() -> Path:
@@ -82,7 +85,7 @@ class ValkeyProcess:
             self._server = subprocess.Popen(
                 [binary, *flags],
                 cwd=folder,
-                env={},
+                env=_ENVIRONMENT,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

@@ -18,6 +18,7 @@ from driftfront.errors import (
 from driftfront.sessions import amendments
 from driftfront.sessions.config import SessionPatch
 from driftfront.sessions.documents import Status
+from driftfront.sessions.scale import Scale
 from driftfront.sessions.state import SessionState
 from driftfront.store.exchange import Answers, Request
 from driftfront.store.records import CANCELLED, CHOICE, values_of
@@ -44,6 +45,9 @@ class Job(Generic[T]):
     future: "asyncio.Future[T]"
     queued_at: float
     result: T
+
+    def work_ahead(self, scale: Scale) -> None:
+        """Do, while Redis is busy with the exchange before, what `prepare` would do later."""
 
     def prepare(self, state: SessionState, request: Request) -> None:
         """Add to the request. Raise a ServiceError, before adding anything, to refuse."""
@@ -94,25 +98,35 @@ class Amending(Job[T]):
 class Reporting(Job[list[Status | ServiceError]]):
     """Rewards or cancellations, each with an outcome of its own."""
 
+    _packed_for: Scale | None = None
+
     def __init__(self, reports: Sequence[tuple[str, Any]]) -> None:
         self._reports = reports
         self.size = len(reports)
 
-    def prepare(self, state: SessionState, request: Request) -> None:
-        self._first = len(request.reports)
+    def work_ahead(self, scale: Scale) -> None:
+        self._packed_for, pack = scale, scale.pack
+        self._ids: list[str] = []
+        self._values: list[bytes] = []
         self._invalid: dict[int, ServiceError] = {}
-        pack = state.scale.pack
         for index, (decision_id, reward) in enumerate(self._reports):
             try:
-                request.reports.append(b"" if reward is CANCEL else pack(reward))
-                request.report_ids.append(decision_id)
+                self._values.append(b"" if reward is CANCEL else pack(reward))
+                self._ids.append(decision_id)
             except InvalidRequestError as error:
                 self._invalid[index] = error.with_traceback(None)
+
+    def prepare(self, state: SessionState, request: Request) -> None:
+        if self._packed_for is not state.scale:
+            self.work_ahead(state.scale)
+        self._first = len(request.reports)
+        request.report_ids += self._ids
+        request.reports += self._values
 
     def finish(self, state: SessionState, answers: Answers) -> bool:
         if not answers.same_session:
             return False
-        letters = answers.reports[self._first : self._first + self.size - len(self._invalid)]
+        letters = answers.reports[self._first : self._first + len(self._ids)]
         self.result = [_STATUSES.get(letter, "pending") for letter in letters]
         if letters.strip(b"LPCD"):
             sent = (item for at, item in enumerate(self._reports) if at not in self._invalid)

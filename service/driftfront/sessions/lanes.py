@@ -32,6 +32,8 @@ class Lanes:
             lane = self._lanes[session] = Lane(session, self._store, self._after_round)
         elif len(lane.queue) >= self._max_queued_in_lane:
             raise OverloadedError("The request found this session's queue full")
+        elif lane.task and lane.state:
+            job.work_ahead(lane.state.scale)
         loop = asyncio.get_running_loop()
         job.future, job.queued_at = loop.create_future(), time.monotonic()
         lane.queue.append(job)

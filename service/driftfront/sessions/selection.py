@@ -2,7 +2,7 @@
 
 import os
 from base64 import b64encode
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 
 import numpy as np
@@ -29,7 +29,7 @@ def _random_ids() -> Iterator[str]:
 _fresh_ids = _random_ids()
 
 
-class Selecting(Job[list[Decision]]):
+class Selecting(Job[Iterable[Decision]]):
     """Made on the event loop, because the source of ids is not safe for threads."""
 
     first: int
@@ -72,6 +72,7 @@ class Selecting(Job[list[Decision]]):
                 "raise --max-pending."
             )
         elif b"r" in letters:
+            self.result = list(self.result)
             for index, decision in enumerate(self.result):
                 if record := answers.choice_records.get(self.first + index):
                     self._repeat(state, decision, Record.unpack(record))
@@ -109,20 +110,29 @@ def draw(state: SessionState, jobs: list[Selecting], first_draw: int, request: R
         )
         if in_flight is not None:
             np.add.at(in_flight, rows, 1)
-        drawn = zip(rows.tolist(), probabilities.tolist(), feasible.tolist(), strict=True)
+        drawn = list(zip(rows.tolist(), probabilities.tolist(), feasible.tolist(), strict=True))
+        start = 0
         for job in group:
-            job.first = len(choices)
-            job.result = decisions = []
+            job.first = len(choices) + start
+            job.result = _decisions(job.ids, drawn[start : start + job.size], names, epoch)
             request.choice_ids += job.ids
             request.choice_sizes.append(job.size)
-            for decision_id, (row, probability, met) in zip(job.ids, drawn, strict=False):
-                choices.append(pack(arm_ids[row], probability, epoch, met, revision) + mask)
-                decisions.append(
-                    {
-                        "decision_id": decision_id,
-                        "arm": names[row],
-                        "probability": probability,
-                        "epoch": epoch,
-                        "constraints_met": met,
-                    }
-                )
+            start += job.size
+        choices += [
+            pack(arm_ids[row], probability, epoch, met, revision) + mask
+            for row, probability, met in drawn
+        ]
+
+
+def _decisions(
+    ids: list[str], drawn: list[tuple[int, float, bool]], names: list[str], epoch: int
+) -> Iterator[Decision]:
+    """Lazy, so that they are built while Redis is busy with the next exchange."""
+    for decision_id, (row, probability, met) in zip(ids, drawn, strict=True):
+        yield {
+            "decision_id": decision_id,
+            "arm": names[row],
+            "probability": probability,
+            "epoch": epoch,
+            "constraints_met": met,
+        }
