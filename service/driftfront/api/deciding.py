@@ -25,8 +25,7 @@ def deciding_routes(sessions: Sessions) -> APIRouter:
     async def select(body: requests.SelectRequest) -> documents.Decision:
         """Choose an arm. The decision is pending until it is rewarded, cancelled or expires."""
         ids = None if body.decision_id is None else [body.decision_id]
-        (decision,) = await sessions.select(body.session, 1, ids, body.eligible, body.weights)
-        return decision
+        return (await sessions.select(body.session, 1, ids, body.eligible, body.weights))[0]
 
     @router.post("/reward", responses=answers({"status": "learned"}))
     async def reward(body: requests.RewardRequest) -> documents.Acknowledgement:
@@ -50,7 +49,7 @@ def deciding_routes(sessions: Sessions) -> APIRouter:
         stem, count = body.decision_id, body.count
         ids = None if stem is None else [f"{stem}.{index}" for index in range(count)]
         made = await sessions.select(body.session, count, ids, body.eligible, body.weights)
-        return {"decisions": list(made)}
+        return {"decisions": made}
 
     results = {"results": [{"decision_id": "page-1.0", "status": "learned"}]}
 

@@ -1,7 +1,7 @@
 """The use cases, as one worker offers them."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -82,7 +82,7 @@ class Sessions:
         ids: list[str] | None,
         eligible: Sequence[str] | None,
         weights: Mapping[str, float] | None,
-    ) -> Awaitable[Iterable[documents.Decision]]:
+    ) -> Awaitable[list[documents.Decision]]:
         return self._lanes.run(session, Selecting(count, ids, eligible, weights))
 
     def report(

@@ -20,7 +20,8 @@ MAX_CHANGES = 100
 # From this many arms times objectives, a round's work would be felt by other sessions.
 _HEAVY_CELLS = 1024
 # Python's own objects, measured with tracemalloc.
-_BYTES_PER_SESSION, _BYTES_PER_ARM, _BYTES_PER_CHANGE, _BYTES_PER_BUCKET = 9000, 250, 400, 41
+_BYTES_PER_SESSION, _BYTES_PER_OBJECTIVE, _BYTES_PER_ARM = 8500, 1300, 270
+_BYTES_PER_CHANGE, _BYTES_PER_BUCKET = 360, 57
 
 
 class SessionState:
@@ -115,6 +116,7 @@ class SessionState:
         buckets = self.history.closed
         self.nbytes = (
             _BYTES_PER_SESSION
+            + _BYTES_PER_OBJECTIVE * len(self.scale.names)
             + self._roster_bytes
             + self.policy.nbytes
             + self.counts.nbytes
