@@ -213,3 +213,18 @@ def test_any_history_keeps_the_counts_whole_and_the_workers_alike(
     for outcome in ("learned", "expired"):
         assert logged.count(outcome) == session["counts"][outcome]
     workers[0].delete()
+
+
+def test_a_queued_reward_is_read_by_the_objectives_of_a_session_made_anew(worker, new_worker):
+    worker.create()
+    other = new_worker()
+    other.delete()
+    other.create(objectives=["x", "y", "z"])
+    other.select(2, ids=["long", "short"])
+    _, (long, short) = worker.together(
+        worker.sessions.describe(worker.session),
+        worker.sessions.report(worker.session, [("long", [1, 0, 1]), ("short", [1, 0])]),
+    )
+    assert long == "learned"
+    assert "needs 3" in str(short)
+    assert [made["reward"] for made in worker.log()] == [{"x": 1, "y": 0, "z": 1}]

@@ -111,7 +111,7 @@ class Reporting(Job[list[Status | ServiceError]]):
         self._invalid: dict[int, ServiceError] = {}
         for index, (decision_id, reward) in enumerate(self._reports):
             try:
-                self._values.append(b"" if reward is CANCEL else pack(reward))
+                self._values.append(scale.no_values if reward is CANCEL else pack(reward))
                 self._ids.append(decision_id)
             except InvalidRequestError as error:
                 self._invalid[index] = error.with_traceback(None)

@@ -28,7 +28,9 @@ MAX_WAIT_S = 5.0
 _MAX_EXCHANGES = 16
 # A cold start that folded more entries than this saves the next one the trouble.
 _LONG_TAIL = 32
+# Below these sizes, waiting for a thread takes longer than the work.
 _LARGE_START_BYTES = 4096
+_LARGE_STATE_BYTES = 64 * 1024
 
 
 class Lane:
@@ -111,7 +113,8 @@ class Lane:
                 await self._store.index.add(self.session, wait_ms)
 
     async def _save_snapshot(self, state: SessionState) -> None:
-        data = await asyncio.to_thread(snapshot.dump, state)
+        is_large = state.nbytes > _LARGE_STATE_BYTES
+        data = await asyncio.to_thread(snapshot.dump, state) if is_large else snapshot.dump(state)
         # The store asks again later, and the next exchange meets the same fault if it lasts.
         with suppress(ServiceError):
             await self._store.save_snapshot(self._keys, state.packed_head, data)

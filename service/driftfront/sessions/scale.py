@@ -26,6 +26,7 @@ class Scale:
         self._columns = {name: column for column, name in enumerate(self.names)}
         self._ranges = [objective.range for objective in objectives]
         self._layout = struct.Struct(f"<{len(objectives)}d")
+        self.no_values = self._layout.pack(*[MISSING] * len(objectives))
         # One row an objective: the value that scales to 0, and the one that scales to 1.
         self.ends = np.array([o.range[::-1] if o.goal == "min" else o.range for o in objectives])
 

@@ -113,14 +113,11 @@ def draw(state: SessionState, jobs: list[Selecting], first_draw: int, request: R
         drawn = list(zip(rows.tolist(), probabilities.tolist(), feasible.tolist(), strict=True))
         start = 0
         for job in group:
-            job.first = len(choices) + start
+            job.first = request.add_selection(job.ids, mask)
             job.result = _decisions(job.ids, drawn[start : start + job.size], names, epoch)
-            request.choice_ids += job.ids
-            request.choice_sizes.append(job.size)
             start += job.size
         choices += [
-            pack(arm_ids[row], probability, epoch, met, revision) + mask
-            for row, probability, met in drawn
+            pack(arm_ids[row], probability, epoch, met, revision) for row, probability, met in drawn
         ]
 
 

@@ -75,15 +75,15 @@ class Sessions:
     async def delete(self, session: str) -> None:
         await self.store.delete(session)
 
-    def select(
+    async def select(
         self,
         session: str,
         count: int,
         ids: list[str] | None,
         eligible: Sequence[str] | None,
         weights: Mapping[str, float] | None,
-    ) -> Awaitable[list[documents.Decision]]:
-        return self._lanes.run(session, Selecting(count, ids, eligible, weights))
+    ) -> list[documents.Decision]:
+        return list(await self._lanes.run(session, Selecting(count, ids, eligible, weights)))
 
     def report(
         self, session: str, reports: Sequence[tuple[str, Any]]

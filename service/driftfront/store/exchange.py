@@ -4,19 +4,21 @@ import os
 import struct
 from typing import NamedTuple
 
+from pydantic_core import to_json
+
 from driftfront.store.connection import Command
 
 MAX_ITEMS = 1000
 """The most items in one exchange. It keeps Redis responsive, and Lua can unpack them."""
 
 _PLAN = struct.Struct("<8sd????HHHH")
+_SELECTION = struct.Struct("<HB")
 
 
 class Request:
     __slots__ = (
         "amendment",
         "choice_ids",
-        "choice_sizes",
         "choices",
         "draw_count",
         "has_reserved_draws",
@@ -27,6 +29,7 @@ class Request:
         "report_ids",
         "reports",
         "resets",
+        "selections",
         "stamp",
         "summary",
         "writes",
@@ -41,11 +44,18 @@ class Request:
         self.amendment = self.summary = b""
         self.choice_ids: list[str] = []
         self.choices: list[bytes] = []
-        self.choice_sizes: list[int] = []
+        self.selections: list[bytes] = []
         self.report_ids: list[str] = []
         self.reports: list[bytes] = []
         self.observation_ids: list[str] = []
         self.observations: list[bytes] = []
+
+    def add_selection(self, ids: list[str], eligible_mask: bytes) -> int:
+        """Decisions that open together or not at all. Returns the position of the first."""
+        first = len(self.choice_ids)
+        self.choice_ids += ids
+        self.selections.append(_SELECTION.pack(len(ids), len(eligible_mask)) + eligible_mask)
+        return first
 
     def arguments(self, max_pending: int) -> Command:
         plan = _PLAN.pack(
@@ -60,19 +70,18 @@ class Request:
             len(self.reports),
             len(self.observations),
         )
-        if self.choice_sizes:
-            plan += struct.pack(f"<{len(self.choice_sizes)}H", *self.choice_sizes)
+        # Joined, since an argument costs both sides more than a piece of one does.
         return (
             self.known_head,
-            plan,
+            plan + b"".join(self.selections),
             self.amendment,
             self.summary,
-            *self.choice_ids,
-            *self.choices,
-            *self.report_ids,
-            *self.reports,
-            *self.observation_ids,
-            *self.observations,
+            to_json(self.choice_ids),
+            b"".join(self.choices),
+            to_json(self.report_ids),
+            b"".join(self.reports),
+            to_json(self.observation_ids),
+            b"".join(self.observations),
         )
 
 

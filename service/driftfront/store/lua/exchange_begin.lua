@@ -2,16 +2,13 @@
 -- The parts up to exchange_commit.lua only read and plan, because an error does not roll back.
 --
 -- known_head   the head that the worker last saw, or '' when it has no state
--- plan         the numbers unpacked below, then the size of each request for decisions
+-- plan         the numbers unpacked below, then the size and mask of each request for decisions
 -- amendment    a change of configuration in JSON, or ''; `summary` is its new line in the list
--- then         ids and choices of decisions; ids and values of reports; ids and observations
-local ARGV = ARGV
+-- then         decisions, reports and observations: for each, their ids in JSON, and their
+--              contents end to end
 local known_head, plan, amendment, summary = ARGV[1], ARGV[2], ARGV[3], ARGV[4]
 local new_stamp, max_pending, writes, has_reserved_draws, ids_may_repeat, resets,
-  draw_count, choice_count, report_count, observation_count, sizes_at = read('<c8dBBBBHHHH', plan)
-local choices_at = 4
-local reports_at = choices_at + 2 * choice_count
-local observations_at = reports_at + 2 * report_count
+  draw_count, choice_count, report_count, observation_count, selections_at = read('<c8dBBBBHHHH', plan)
 
 local refused = refusal()
 if refused then return refused end

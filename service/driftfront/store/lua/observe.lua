@@ -5,14 +5,14 @@ local OBSERVATION_MEMORY_MS = 3600000
 local observation_answers, remembered, remembered_order, forgotten = {}, {}, {}, {}
 
 if same_revision and observation_count > 0 then
+  local ids, plays, size = cjson.decode(ARGV[9]), ARGV[10], CHOICE_SIZE + #no_values
   local seen = {}
   for _, item in ipairs(call('LRANGE', OBSERVED_ORDER, 0, 2 * observation_count - 1)) do
     if read('<d', item) + OBSERVATION_MEMORY_MS > now then break end
     forgotten[#forgotten + 1] = sub(item, 9)
   end
   for index = 1, observation_count do
-    local id = ARGV[observations_at + index]
-    local play = ARGV[observations_at + observation_count + index]
+    local id, play = ids[index], sub(plays, (index - 1) * size + 1, index * size)
     local earlier = id ~= '' and (seen[id] or call('HGET', OBSERVED, id))
     if earlier then
       observation_answers[index] = earlier == play and 'D' or 'K'

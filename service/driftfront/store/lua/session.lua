@@ -5,7 +5,7 @@ local FORMAT = '1'
 local HEAD = '<c8c8c8dddddddddddd'
 local RULES = '<dddB'
 local ENTRY = '<c8dHH'
-local RECORD_SIZE = 30
+local RECORD_SIZE, CHOICE_SIZE = 30, 21
 local MISSING = '\0\0\0\0\0\0\248\127'
 
 -- An entry counts as this much work, plus one for each decision in it.

@@ -1,19 +1,22 @@
--- Apply rewards and cancellations. A report is a value for each objective, or '' to cancel.
+-- Apply rewards and cancellations. A report is a value for each objective, or none to cancel.
 -- An answer a report: L learned, P pending, C cancelled, D duplicate, U unknown or too late,
 -- K clashes with the stored record.
 local report_answers = {}
 
 if same_session and report_count > 0 then
-  local stored = call('HMGET', DECISIONS, unpack(ARGV, reports_at + 1, reports_at + report_count))
+  local ids, reports, size = cjson.decode(ARGV[7]), ARGV[8], #no_values
+  local stored = call('HMGET', DECISIONS, unpack(ids))
   -- With a default, early learning would favour the outcomes that are reported over silence.
   local learns_at_once = defaults == no_values
   local overdue = next_close > 0 and next_close <= now
+
+  local all_are_whole = not find(reports, MISSING, 1, true)
 
   local function apply(id, record, report)
     if not record or (overdue and read('<d', record, 2) + window_ms <= now) then return 'U' end
     local state = sub(record, 1, 1)
     local values, mask = values_and_mask(record, state)
-    if report == '' then
+    if report == no_values then
       if state == 'C' then return 'D' end
       if state == 'L' then return 'K' end
       update(id, settle(id, restated(record, 'C', values), mask))
@@ -37,13 +40,12 @@ if same_session and report_count > 0 then
   end
 
   for index = 1, report_count do
-    local id = ARGV[reports_at + index]
-    local record, report = changed[id], ARGV[reports_at + report_count + index]
+    local id = ids[index]
+    local record, report = changed[id], sub(reports, (index - 1) * size + 1, index * size)
     if record == nil then record = stored[index] end
     local answer
     -- The usual case, spelt out for speed: the first report is whole, and all arms were eligible.
-    if learns_at_once and not overdue and record and #record == RECORD_SIZE
-      and report ~= '' and not find(report, MISSING, 1, true) then
+    if all_are_whole and learns_at_once and not overdue and record and #record == RECORD_SIZE then
       update(id, settle(id, 'L' .. sub(record, 2) .. report, ''))
       learned, answer = learned + 1, 'L'
     else
