@@ -55,6 +55,8 @@ class Target:
 
     def learned(self) -> int:
         with Client(self.url, deadline_s=60) as client:
+            # The list would overtake the batches that the last run left in the queue. This waits.
+            client.get_session(f"{self.prefix}0")
             summaries = client.list_sessions(search=self.prefix)
             return sum(summary.counts.learned for summary in summaries if summary.counts)
 
