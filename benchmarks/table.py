@@ -69,8 +69,8 @@ def _print(row: Row) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Measure the service against its baselines.")
-    parser.add_argument("--seconds", type=int, default=5, help="of each run")
-    parser.add_argument("--rounds", type=int, default=5, help="runs of each case; at least 3")
+    parser.add_argument("--seconds", type=int, default=2, help="of each run")
+    parser.add_argument("--rounds", type=int, default=11, help="runs of each case; at least 3")
     options = parser.parse_args()
     _print(("Measure", "Driftfront", "Baseline", "Ratio", "Must reach", "Aim"))
     _print(("---", *["--:"] * 5))

@@ -43,6 +43,7 @@ _store_options = stacked(
         default="./driftfront-data",
         show_default=True,
         type=click.Path(file_okay=False, path_type=Path),
+        help="Where the embedded store keeps its files.",
     ),
     click.option(
         "--session", "only", multiple=True, metavar="ID", help="Only this one; may be repeated."
