@@ -13,6 +13,7 @@ from driftfront_client import Client
 
 _UNITS = {"requests_per_s": "requests/s", "decisions_per_s": "decisions/s", "p50_us": "µs"}
 _PENDING = 50_000
+_MEMORY_ROWS = {"Redis memory for a pending decision": 64, "The same, one request at a time": 1}
 
 Row = tuple[str, ...]
 
@@ -53,14 +54,14 @@ def _http_rows(url: str, empty_url: str, seconds: int, rounds: int) -> Iterator[
     yield *row("100 arms, against 10", rate, partial(wide.checked, seconds), young), "0.6x", "0.9x"
 
 
-def pending_bytes(store: servers.Store, url: str) -> float:
+def pending_bytes(connections: int) -> float:
     """All that Redis grows by, log included, for single selects with ids that the service makes."""
-    target = Target(url).create()
-    before = store.info()["used_memory"]
-    with Client(url) as client:
+    with servers.store() as store, servers.service(store) as service, Client(service.url) as client:
+        target = Target(service.url).create()
+        before = store.info()["used_memory"]
         while (pending := client.get_session(f"{target.prefix}0").counts.pending) < _PENDING:
-            target.drive(2, batch=0)
-    return float(store.info()["used_memory"] - before) / pending
+            target.drive(2, connections=connections, batch=0)
+        return float(store.info()["used_memory"] - before) / pending
 
 
 def _print(row: Row) -> None:
@@ -74,8 +75,6 @@ def main() -> None:
     options = parser.parse_args()
     _print(("Measure", "Driftfront", "Baseline", "Ratio", "Must reach", "Aim"))
     _print(("---", *["--:"] * 5))
-    with servers.store() as store, servers.service(store) as service:
-        memory = pending_bytes(store, service.url)
     with (
         servers.store() as store,
         servers.service(store) as service,
@@ -83,7 +82,8 @@ def main() -> None:
     ):
         for row in _http_rows(service.url, empty.url, options.seconds, max(3, options.rounds)):
             _print(row)
-    _print(("Redis memory for a pending decision", f"{memory:.0f} B", "", "", "300 B", "120 B"))
+    for title, connections in _MEMORY_ROWS.items():
+        _print((title, f"{pending_bytes(connections):.0f} B", "", "", "300 B", "120 B"))
     reading = yahoo_reading.measure()
     times = (f"{reading.reader_s:.2f} s", f"{reading.gzip_s:.2f} s", f"{reading.ratio:.2f}x")
     _print(("Reading a gzipped Yahoo log, against `gzip -dc`", *times, "3x", "1.5x"))
