@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
-from pathlib import Path
 
 import click
 
@@ -54,8 +53,6 @@ def evaluate(
         raise click.UsageError("Give either an exported log FILE or --session ID.")
     if not 0.5 <= confidence <= 0.999:
         raise click.BadParameter("give a level from 0.5 to 0.999.", param_hint="--confidence")
-    if file and file != "-" and not Path(file).exists():
-        raise click.UsageError(f"There is no file {file}. For a running session, use --session ID.")
     with common.friendly_errors(InputError, evaluation.EvaluationError):
         if file is not None:
             with common.progress("Reading") as advance:

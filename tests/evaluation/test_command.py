@@ -70,7 +70,8 @@ def test_mistakes_end_in_one_line(service_url, tmp_path):
     for args, cause in [
         ([], "FILE or --session"),
         (["log.csv", "--confidence", 95], "0.5 to 0.999"),
-        ([tmp_path / "absent.csv"], "absent.csv. For a running session, use --session"),
+        ([tmp_path / "absent.csv"], "absent.csv: cannot be read"),
+        (["x" * 300], "cannot be read: File name too long"),
         ([tmp_path], "cannot be read"),
         (["--url", service_url, "--session", "absent"], "no session 'absent'"),
     ]:
