@@ -24,6 +24,16 @@ class LazyGroup(click.Group):
         command: click.Command = getattr(import_module(f"driftfront_cli.{module}"), attribute)
         return command
 
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except OSError:
+            # Even asking whether a path exists can fail, while the options are being checked.
+            from driftfront_cli.common import friendly_errors
+
+            with friendly_errors():
+                raise
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl([(name, summary) for name, (_, summary) in self._lazy.items()])
