@@ -92,6 +92,8 @@ def install(group: str) -> None:
         sys.exit("The installation failed; pip's message is above. Run this again to resume it.")
     stamp.write_text(wanted)
     print("Compiling the default policy for this machine...", file=sys.stderr)
+    # uv leaves bytecode to the first import, where pip would have written it whatever this says.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     succeeds(PYTHON, ROOT / "scripts" / "precompile.py", quietly=True)
 
 

@@ -1,39 +1,50 @@
-"""Fill the compiler's cache with what `serve` needs, in several processes at once.
+"""Fill the caches of bytecode and of machine code with what `serve` needs, on several cores.
 
 Whatever is left out, or fails here, `serve` compiles for itself.
 """
 
-from concurrent.futures import ProcessPoolExecutor
+import gc
+from importlib import import_module
+from multiprocessing import Process
+from typing import TYPE_CHECKING
 
-import numpy as np
+if TYPE_CHECKING:
+    from driftfront.bandit import Policy
 
-from driftfront import bandit
+LIBRARIES = ("click", "fastapi", "prometheus_client", "redis", "uvloop")
 
 
-def default_policy() -> bandit.Policy:
+def default_policy() -> "Policy":
+    from driftfront import bandit
+
     return bandit.make_policy(bandit.DEFAULT_POLICY, {}, arms=2, optimised=[True])
 
 
+def libraries() -> None:
+    for name in LIBRARIES:
+        import_module(name)
+
+
 def choosing() -> None:
-    default_policy().choose(bandit.Context(np.zeros(2, np.int64)), 0, 0, 1)
-    default_policy().estimates()
+    from driftfront.bandit import Context
 
-
-def learning() -> None:
-    default_policy().learn(np.zeros(1, np.int64), np.zeros((1, 1)))
+    default_policy().probabilities(Context([0, 0]))
 
 
 def bookkeeping() -> None:
-    import driftfront.server.worker  # noqa: F401  (For its bytecode.)
+    import_module("driftfront.server.worker")
+    from driftfront.bandit import pareto_front
     from driftfront.sessions.state import findings, tally
 
     tally.warm_up()
     findings.warm_up()
-    bandit.pareto_front(np.zeros((1, 1)))
+    pareto_front([[0.0]])
 
 
 if __name__ == "__main__":
-    parts = (choosing, learning, bookkeeping)
-    with ProcessPoolExecutor(len(parts)) as pool:
-        for compiled in [pool.submit(part) for part in parts]:
-            compiled.result()
+    gc.disable()
+    Process(target=libraries).start()
+    policy = default_policy()
+    for part in (choosing, bookkeeping):
+        Process(target=part).start()
+    policy.learn([0], [[0.0]])

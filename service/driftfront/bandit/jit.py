@@ -13,6 +13,7 @@ from numba.core.caching import FunctionCache, NullCache
 from numba.extending import register_jitable
 
 from driftfront.bandit.fingerprint import fingerprint
+from driftfront.bandit.linking import KERNEL_COMPILER
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -31,19 +32,21 @@ def kernel(function: _Function) -> _Function:
 
     It cannot allocate arrays, and in return passes them on without counting references.
     """
-    options = {"_nrt": False, **_OPTIONS}
-    return cast(_Function, register_jitable(**options)(_marked(function, options)))
+    return _kernel(function, _nrt=False)
 
 
 def inlined_kernel(function: _Function) -> _Function:
     """Like `kernel`, but always copied into its caller, where loops can then be vectorised."""
-    options = {"_nrt": False, "forceinline": True, **_OPTIONS}
-    return cast(_Function, register_jitable(**options)(_marked(function, options)))
+    return _kernel(function, _nrt=False, forceinline=True)
 
 
 def allocating_kernel(function: _Function) -> _Function:
     """Like `kernel`, but it may allocate arrays. A plain kernel cannot call it."""
-    options = {"_nrt": True, **_OPTIONS}
+    return _kernel(function, _nrt=True)
+
+
+def _kernel(function: _Function, **own_options: bool) -> _Function:
+    options = {**own_options, **_OPTIONS, "pipeline_class": KERNEL_COMPILER}
     return cast(_Function, register_jitable(**options)(_marked(function, options)))
 
 
