@@ -1,5 +1,7 @@
 """What the fold tells the policy of each decision: its serial, its context and its position."""
 
+from copy import deepcopy
+
 import pytest
 
 from driftfront.bandit import make_policy
@@ -18,12 +20,12 @@ def calls(monkeypatch):
         method = getattr(kind, name)
 
         def spy(self, *arguments):
-            seen.append((name, arguments))
+            seen.append((name, deepcopy(arguments)))  # The fold uses its arrays again.
             return method(self, *arguments)
 
         monkeypatch.setattr(kind, name, spy)
 
-    for name in ("learn", "forgo", "choose"):
+    for name in ("learn", "learn_plain", "forgo", "choose"):
         spy_on(name)
     return lambda wanted: [arguments for name, arguments in seen if name == wanted]
 
@@ -42,7 +44,7 @@ def test_every_serial_is_taught_or_forgone_once(worker, stored, calls):
     worker.observe("a", [1, 1])
     stored.pass_time(601)
     worker.read()
-    taught = [(plays.serials.tolist(), plays.opened) for _, _, plays in calls("learn")]
+    taught = [(serials.tolist(), opened) for _, _, serials, opened in calls("learn_plain")]
     assert taught == [([4], 5), ([0], 6), ([-1], 6)]
     assert [serials.tolist() for (serials,) in calls("forgo")] == [[5], [3, 1], [2]]
 

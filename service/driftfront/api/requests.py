@@ -21,6 +21,7 @@ from driftfront.sessions.schema.fields import (
 
 MAX_PLAYS = 10**12
 
+_SUFFIXES = [f".{index}" for index in range(MAX_BATCH)]
 _VALUE = {"type": ["number", "boolean"]}
 # Values are checked against the session's objectives, where a batch can refuse them one by one.
 Reward = Annotated[
@@ -44,7 +45,7 @@ Context = Annotated[
 _Count = Annotated[int, *whole_number(1, MAX_BATCH)]
 _Plays = Annotated[int, *whole_number(1, MAX_PLAYS)]
 _Sequence = Annotated[int, *whole_number(0, 2**53 - 1)]
-_IdStem = Annotated[str, *text_up_to(MAX_NAME_LENGTH - len(f".{MAX_BATCH - 1}"))]
+_IdStem = Annotated[str, *text_up_to(MAX_NAME_LENGTH - len(_SUFFIXES[-1]))]
 _Unit = Annotated[
     Identity | None,
     Field(description="A visitor, device or link. It gets its pending decision again."),
@@ -116,7 +117,7 @@ class SeveralDecisions(_ChoiceOptions):
     def ids(self) -> list[str] | None:
         """The id of each decision, if the caller chose them."""
         stem = self.decision_id
-        return None if stem is None else [f"{stem}.{index}" for index in range(self.count)]
+        return None if stem is None else list(map(stem.__add__, _SUFFIXES[: self.count]))
 
 
 class SelectBatchRequest(SeveralDecisions):

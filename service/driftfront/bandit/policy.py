@@ -113,6 +113,12 @@ class Policy(ABC):
                 serials, opened = np.array(plays.serials, np.int64), int(plays.opened)
         return self._learn_in_order(arms, rewards, serials, opened, plays)
 
+    def learn_plain(self, arms: Ints, rewards: Floats, serials: Ints, opened: int) -> list[Change]:
+        """`learn`, for rows with no context, in writable arrays of C order. It copies nothing."""
+        if rewards.shape != (len(arms), self.objectives):
+            raise PolicyError(f"each arm played needs a row of {self.objectives} rewards")
+        return self._learn_in_order(arms, rewards, serials, opened, None)
+
     def forgo(self, serials: Ints) -> list[Change]:
         """These decisions will never teach. Returns what rewards held back for them reveal."""
         return []

@@ -81,6 +81,8 @@ class ValkeyProcess:
             "appendfsync": "no" if appendfsync == "everysec" else appendfsync,
             "aof-load-truncated": "yes",
             "save": "",
+            # Records are mostly random bytes: compressing them doubles a rewrite's work for little.
+            "rdbcompression": "no",
             "maxmemory-policy": "noeviction",
             "lazyfree-lazy-expire": "yes",
             "lazyfree-lazy-server-del": "yes",

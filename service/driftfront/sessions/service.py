@@ -120,7 +120,7 @@ class Sessions:
         except OlderFormatError:
             return  # It has no units.
 
-    async def select(
+    def select(
         self,
         session: str,
         count: int = 1,
@@ -133,7 +133,7 @@ class Sessions:
         contexts: Sequence[Mapping[str, Any] | None] | None = None,
         unit: str | None = None,
         ranked: bool = False,
-    ) -> list[documents.Decision]:
+    ) -> Awaitable[list[documents.Decision]]:
         """Make `count` decisions, all or none. An id that is in use gets its decision again.
 
         `contexts` has one for each. `ranked` makes them a slate. A `unit` goes with a slate or
@@ -143,8 +143,7 @@ class Sessions:
         preferences = NO_PREFERENCES
         if not (eligible is None and weights is None and worth is None):
             preferences = Preferences(eligible, weights, worth)
-        job = Selecting(count, ids, preferences, given, unit, ranked)
-        return list(await self._lanes.run(session, job))
+        return self._lanes.run(session, Selecting(count, ids, preferences, given, unit, ranked))
 
     def predict(
         self, session: str, preferences: Preferences, context: Mapping[str, Any] | None

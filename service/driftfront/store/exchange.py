@@ -3,6 +3,7 @@
 import random
 import struct
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 from driftfront.store.records import DECISION_PREFIX, HEAD, KNOWN_HEAD_SIZE, Head, position_of
@@ -17,11 +18,14 @@ BY_UNIT, HAS_EVENT, UNLESS_USED = 1, 2, 4
 REPORT_MARK = struct.Struct("<B12s8s4s")  # those flags; digests of the unit, event id and values
 SOURCE = struct.Struct("<12sd")  # digest, sequence
 
-_PLAN = struct.Struct(f"<24s{KNOWN_HEAD_SIZE}s8sd??????H")
+_PLAN_START, _SWITCHES = f"<24s{KNOWN_HEAD_SIZE}s8sd", "???????H"
+_PLAN = struct.Struct(_PLAN_START + _SWITCHES)
+_LONE_PLAN = struct.Struct(f"{_PLAN_START}{struct.calcsize(f'<{_SWITCHES}')}s2x")
 _SELECTION = struct.Struct("<Hc")
 _UNIT = struct.Struct("<12sH")
 _OUTCOME = struct.Struct("<???ddHHHHHHId")
-_LETTERS_AT = HEAD.size + _OUTCOME.size
+_OUTCOME_AT, _LETTERS_AT = HEAD.size, HEAD.size + _OUTCOME.size
+_ONE_DECISION = _SELECTION.pack(1, b"i")
 _NO_MARK = bytes(REPORT_MARK.size)
 _NO_ID = bytes(21)
 _PLAIN_ARGUMENTS = 6
@@ -47,6 +51,7 @@ class Request:
         self._selections: list[bytes] = []
         self.report_ids: list[str] = []
         self.reports: list[bytes] = []
+        """Their values, in pieces of any length."""
         self.report_marks: dict[int, bytes] = {}
         self.observations: list[bytes] = []
         self.observation_tails: list[bytes] = []
@@ -75,6 +80,7 @@ class Request:
         are_plain = self.are_independent and (
             len(self._selections) < 2 or len(set(ids)) == len(ids)
         )
+        reports_are_distinct = len(set(self.report_ids)) == len(self.report_ids)
         plan = _PLAN.pack(
             belief,
             self.known_head,
@@ -84,19 +90,20 @@ class Request:
             self.has_reserved_draws,
             self.ids_may_repeat,
             are_plain,
+            reports_are_distinct,
             self.resets,
             self.at_once,
             self.draw_count,
         )
-        arguments = [plan, b"", b""]
-        if self.reports:
+        arguments = [b"%b%b\0%b\0" % (plan, _widths(self.report_ids), _widths(ids)), b"", b""]
+        if self.report_ids:
             arguments[1:] = _fields(self.report_ids), b"".join(self.reports)
         if self.choices:
             arguments += _fields(ids), b"".join(self.choices), b"".join(self._selections)
         if self.report_marks or self.observations or self.source or self.amendment:
             arguments += [b""] * (_PLAIN_ARGUMENTS - len(arguments))
             arguments += (
-                _marks(self.report_marks, len(self.reports), _NO_MARK),
+                _marks(self.report_marks, len(self.report_ids), _NO_MARK),
                 b"".join(self.observations),
                 b"".join(self.observation_tails),
                 _marks(self.observation_marks, len(self.observations), _NO_ID),
@@ -108,8 +115,52 @@ class Request:
         return tuple(arguments)
 
 
+class LoneRequest(Request):
+    """One independent decision, or one report with no mark. It needs none of the lists."""
+
+    writes = True
+    _OF_REPORT, _OF_NEW_ID, _OF_CALLERS_ID = (
+        struct.pack(f"<{_SWITCHES}", True, False, may_repeat, True, True, False, False, draws)
+        for may_repeat, draws in ((False, 0), (False, 1), (True, 1))
+    )
+
+    def __init__(
+        self,
+        known_head: bytes,
+        decision_id: str,
+        values: bytes,
+        choice: bytes = b"",
+        may_repeat: bool = False,
+    ) -> None:
+        self.known_head, self.stamp = known_head, _random_bits(64).to_bytes(8)
+        field = DECISION_PREFIX + decision_id.encode()
+        self._rest: Command
+        if choice:
+            self._switches = self._OF_CALLERS_ID if may_repeat else self._OF_NEW_ID
+            self._rest = b"", b"", field, choice, _ONE_DECISION
+        else:
+            self._switches, self._rest = self._OF_REPORT, (field, values)
+
+    def arguments(self, belief: bytes, max_pending: int) -> Command:
+        plan = _LONE_PLAN.pack(belief, self.known_head, self.stamp, max_pending, self._switches)
+        return plan, *self._rest
+
+
 def _fields(ids: list[str]) -> bytes:
     return DECISION_PREFIX + _PREFIX_AS_TEXT.join(ids).encode(errors="surrogateescape")
+
+
+def _widths(ids: list[str]) -> bytes:
+    """The format with which a script splits their fields, in half the time that a search takes."""
+    if len(ids) < 2:
+        return b""
+    texts = ids if all(map(str.isascii, ids)) else map(str.encode, ids)
+    return b"".join(map(_width, map(len, texts)))
+
+
+@cache
+def _width(id_bytes: int) -> bytes:
+    return b"c%d" % (len(DECISION_PREFIX) + id_bytes)
 
 
 def _marks(by_position: dict[int, bytes], count: int, blank: bytes) -> bytes:
@@ -122,6 +173,8 @@ class Reply:
     There are no letters for a part that needed a newer state than the worker had.
     """
 
+    is_plain: bool
+    """The worker was current, nothing stood in the way, and any entry is the request's own."""
     same_revision: bool
     """The worker knew the session's configuration. If not, nothing of its request was done."""
     snapshot: bytes | None = None
@@ -133,9 +186,10 @@ class Reply:
     clashes: dict[int, bytes]
     """The record that stood in the way of a report, by position."""
 
-    def __init__(self, answer: bytes | list[Any]) -> None:
-        data: bytes = answer if isinstance(answer, bytes) else answer[1]
-        self.packed_head, self.head = data[: HEAD.size], Head.unpack(data)
+    def __init__(self, answer: Any) -> None:
+        self.is_plain = type(answer) is bytes
+        data: bytes = answer if self.is_plain else answer[1]
+        self.packed_head, self.head = data[:_OUTCOME_AT], Head.unpack(data)
         (
             self.same_revision,
             self.snapshot_due,
@@ -150,14 +204,14 @@ class Reply:
             self.expired,
             self.cancelled,
             self.observed,
-        ) = _OUTCOME.unpack_from(data, HEAD.size)
+        ) = _OUTCOME.unpack_from(data, _OUTCOME_AT)
         reports_at = _LETTERS_AT + choices
         observations_at = reports_at + reports
         entry_at = observations_at + observations
         self.choices = data[_LETTERS_AT:reports_at]
         self.reports = data[reports_at:observations_at]
         self.observations = data[observations_at:entry_at]
-        if isinstance(answer, bytes):
+        if self.is_plain:
             self.entries = [data[entry_at:]] if len(data) > entry_at else []
         else:
             self.entries = sorted(answer[2], key=position_of)

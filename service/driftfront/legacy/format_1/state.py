@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from driftfront import bandit
 from driftfront.legacy.format_1 import records
@@ -14,8 +13,7 @@ from driftfront.sessions.state import snapshot
 from driftfront.sessions.state.checks import checked, new_policy
 from driftfront.sessions.state.findings import Findings
 from driftfront.sessions.state.fold import SessionState
-from driftfront.sessions.state.scale import Floats
-from driftfront.sessions.state.tally import ARM, IN_FLIGHT
+from driftfront.sessions.state.tally import IN_FLIGHT, Room
 from driftfront.store.session_store import LogEntry
 
 
@@ -26,14 +24,9 @@ class _Release1State(SessionState):
         return release_1_policy(name, options, arms=arms, optimised=self.scale.optimised)
 
     def _learn(
-        self,
-        entry: bytes,
-        lessons: NDArray[np.int64],
-        rewards: Floats,
-        has_inputs: bool,
-        at_once: bool,
+        self, entry: bytes, room: Room, has_inputs: bool, at_once: bool
     ) -> list[bandit.Change]:
-        return self.policy.learn(lessons[ARM], rewards)
+        return self.policy.learn(room.arms, room.rewards)
 
 
 def compile_ahead(policy: str) -> None:

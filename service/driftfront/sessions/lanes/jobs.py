@@ -28,14 +28,20 @@ class Job(Generic[T]):
     writes = True
     goes_alone = False
     is_heavy = False
+    needs_fold = False
+    """`finish` looks at what the session has learned."""
     # Set by the round when `prepare` refuses; it stands if the state was new enough.
     refusal: ServiceError | None = None
-    future: "asyncio.Future[T]"
+    future: "asyncio.Future[None]"
     queued_at: float
     result: T
 
     def work_ahead(self, scale: Scale) -> None:
         """Do, while Redis is busy with the exchange before, what `prepare` would do later."""
+
+    def alone(self, state: SessionState) -> Request | None:
+        """In place of `prepare`, a whole request of its own, if it is simple enough for that."""
+        return None
 
     def prepare(self, state: SessionState, request: Request) -> None:
         """Add to the request. Raise a ServiceError, before adding anything, to refuse."""
@@ -44,9 +50,15 @@ class Job(Generic[T]):
         """Set `result` or `refusal` and return True, or return False to be prepared again."""
         raise NotImplementedError
 
+    def answer(self) -> T:
+        """The result. The caller's task asks for it, while Redis is busy with the next exchange."""
+        return self.result
+
 
 class Reading(Job[T]):
     """Looks at the current state. With `renews`, that counts as use of an idle session."""
+
+    needs_fold = True
 
     def __init__(self, view: Callable[[SessionState], T], *, renews: bool = False) -> None:
         self._view = view
@@ -63,7 +75,7 @@ class Reading(Job[T]):
 class Amending(Job[T]):
     """Applies a patch, or resets the session if there is none, and then looks at the state."""
 
-    goes_alone = is_heavy = True
+    goes_alone = is_heavy = needs_fold = True
 
     def __init__(self, patch: SessionPatch | None, view: Callable[[SessionState], T]) -> None:
         self._patch = patch

@@ -11,21 +11,20 @@ from collections import deque
 from collections.abc import Awaitable, Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any
 
 from driftfront.errors import OverloadedError, ServiceError, StoreUnavailableError
-from driftfront.sessions.lanes.catch_up import starting_point
+from driftfront.sessions.lanes.catch_up import catch_up, starting_point
 from driftfront.sessions.lanes.jobs import Job
 from driftfront.sessions.lanes.round import Round
 from driftfront.sessions.state import snapshot
 from driftfront.sessions.state.fold import SessionState
-from driftfront.store.exchange import MAX_ITEMS, Reply
+from driftfront.store.exchange import MAX_ITEMS, Reply, Request
 from driftfront.store.index import LEASE_MS
 from driftfront.store.keys import session_keys
 from driftfront.store.records import amends
 from driftfront.store.session_store import OlderFormatError, SessionStore
-
-T = TypeVar("T")
 
 MAX_WAIT_S = 5.0
 # Two are enough unless the session is amended between them, again and again.
@@ -34,6 +33,8 @@ _MAX_EXCHANGES = 16
 _LONG_TAIL = 32
 # Below these sizes, waiting for a thread takes longer than the work.
 _LARGE_START, _LARGE_STATE, _LARGE_ENTRIES = 4096, 64 * 1024, 128 * 1024
+# From this many plays, an entry is folded while Redis works on the next exchange.
+_WORTH_FOLDING_LATER = 200
 
 # Apart from the other threads, so that sessions waiting for the compiler cannot take them all.
 _compiler = ThreadPoolExecutor(1, "compiler")
@@ -66,36 +67,46 @@ class Lane:
         self._store = store
         self._keys = session_keys(session)
         self._on_round = on_round
+        self._unfolded: Callable[[], None] | None = None
         # Chores, which wait until the callers have been answered.
         self._visit_in_ms: float | None = None
         self._wants_snapshot = False
 
-    async def serve_alone(self, job: Job[T]) -> T:
+    async def serve_alone(self, job: Job[Any]) -> None:
         """Serve a job in its caller's task, which spares two turns of the loop.
 
         The lane must be idle. If it is busy afterwards, the caller must start `drain`.
         """
-        self.is_busy, failed = True, 0
+        self.is_busy, state, failed = True, self.state, 0
         try:
-            await self._serve(Round(self.session, [job]))
+            if state is None or state.is_heavy or (request := job.alone(state)) is None:
+                return await self._serve(Round([job]))
+            try:
+                reply = await self._store.exchange(self._keys, request)
+            except OlderFormatError:
+                return await self._serve(Round([job]))
+            if reply.is_plain and not (reply.snapshot_due or reply.closes_sooner or reply.expired):
+                catch_up(self.session, state, reply, request.stamp)
+                job.finish(state, reply)
+            else:
+                await self._absorb(round_ := Round([job]), request, reply)
+                await self._serve(round_)
         except BaseException as error:
             failed = self._recover(error)
             raise
         finally:
             self._end_round(1 + failed)
-        if job.refusal:
-            raise job.refusal
-        return job.result
 
     async def drain(self) -> None:
         """Serve the queue until it is empty. Every job gets a result or an error."""
         while self.is_busy:
-            round_ = Round(self.session, self._next_jobs() if self.queue else [])
+            round_ = Round(self._next_jobs() if self.queue else [])
             served = len(round_.waiting)
             try:
                 if served:
                     self.is_quiet = served == 1
                     if time.monotonic() - round_.waiting[-1].queued_at > MAX_WAIT_S:
+                        self._fold_now()
                         raise OverloadedError(f"The request waited {MAX_WAIT_S:g} s behind others")
                     await self._serve(round_, self._deliver)
                 await self._do_chores()
@@ -113,7 +124,7 @@ class Lane:
             self.queue.clear()
             return failed
         if not isinstance(error, OverloadedError):
-            self.state = None
+            self.state = self._unfolded = None
         return 0
 
     def _end_round(self, served: int) -> None:
@@ -133,36 +144,81 @@ class Lane:
 
     async def _serve(self, round_: Round, deliver: Callable[[Round], None] | None = None) -> None:
         for _ in range(_MAX_EXCHANGES):
+            if not round_.waiting:
+                return
             state = self.state
             if state and (state.is_heavy or round_.is_heavy):
                 request = await asyncio.to_thread(round_.prepare, state)
             else:
                 request = round_.prepare(state)
+            folding = self._unfolded and asyncio.create_task(self._fold_once_sent())
             try:
                 reply = await self._store.exchange(self._keys, request)
             except OlderFormatError:
                 await self._upgrade(self._store, self.session)
                 continue
-            if state is None or reply.snapshot is not None:
-                state = self.state = await self._start_from(reply)
-            if state.is_heavy or round_.is_heavy or _is_much_to_fold(reply):
-                await asyncio.to_thread(round_.absorb, state, reply)
+            finally:
+                if folding:
+                    await folding
+            if deliver and state and self._can_fold_later(round_, reply):
+                state.head, state.packed_head = reply.head, reply.packed_head
+                self._unfolded = partial(catch_up, self.session, state, reply, request.stamp)
+                round_.finish(state, reply)
             else:
-                round_.absorb(state, reply)
+                await self._absorb(round_, request, reply)
             if deliver:
                 deliver(round_)
-            if reply.snapshot_due or (
-                reply.snapshot is not None and len(reply.entries) > _LONG_TAIL
-            ):
-                self._wants_snapshot = True
-            if request.amendment:
-                self._visit_in_ms = 0
-            elif reply.closes_sooner and reply.selected and _has_short_window(state):
-                wait_ms, asked = state.head.next_close_ms - state.head.clock_ms, self._visit_in_ms
-                self._visit_in_ms = wait_ms if asked is None else min(wait_ms, asked)
-            if not round_.waiting:
-                return
-        raise OverloadedError("The session is being changed faster than it can be used")
+        if round_.waiting:
+            raise OverloadedError("The session is being changed faster than it can be used")
+
+    async def _absorb(self, round_: Round, request: Request, reply: Reply) -> None:
+        """Bring the state up to date, finish what jobs can be, and note the chores that follow."""
+        if self.state is None or reply.snapshot is not None:
+            self.state = await self._start_from(reply)
+        state = self.state
+
+        def absorb() -> None:
+            catch_up(self.session, state, reply, request.stamp)
+            round_.finish(state, reply)
+
+        if state.is_heavy or round_.is_heavy or _is_much_to_fold(reply):
+            await asyncio.to_thread(absorb)
+        else:
+            absorb()
+        if reply.snapshot_due or (reply.snapshot is not None and len(reply.entries) > _LONG_TAIL):
+            self._wants_snapshot = True
+        if request.amendment:
+            self._visit_in_ms = 0
+        elif reply.closes_sooner and reply.selected and _has_short_window(state):
+            wait_ms, asked = state.head.next_close_ms - state.head.clock_ms, self._visit_in_ms
+            self._visit_in_ms = wait_ms if asked is None else min(wait_ms, asked)
+
+    def _can_fold_later(self, round_: Round, reply: Reply) -> bool:
+        """Whether the next exchange may leave before this one's entry is folded.
+
+        Its jobs are already queued, so none can have heard of this one's rewards.
+        """
+        return (
+            reply.selected + reply.learned >= _WORTH_FOLDING_LATER
+            and reply.is_plain
+            and bool(self.queue)
+            and not (self.queue[0].goes_alone or round_.is_heavy or _is_much_to_fold(reply))
+            and not (self.state and self.state.is_heavy)
+            and not (reply.snapshot_due or reply.closes_sooner or self._has_chores())
+            and not any(job.needs_fold for job in round_.waiting)
+        )
+
+    async def _fold_once_sent(self) -> None:
+        await asyncio.sleep(0)  # The link sends on this turn of the loop.
+        self._fold_now()
+
+    def _fold_now(self) -> None:
+        fold, self._unfolded = self._unfolded, None
+        if fold:
+            fold()
+
+    def _has_chores(self) -> bool:
+        return self._wants_snapshot or self._visit_in_ms is not None
 
     def _deliver(self, round_: Round) -> None:
         if self.queue or round_.waiting:
@@ -223,12 +279,8 @@ def _is_much_to_fold(reply: Reply) -> bool:
 
 def _answer(jobs: Iterable[Job[Any]]) -> None:
     for job in jobs:
-        if job.future.done():
-            continue
-        if job.refusal:
-            job.future.set_exception(job.refusal)
-        else:
-            job.future.set_result(job.result)
+        if not job.future.done():
+            job.future.set_result(None)
 
 
 def _fail(jobs: Iterable[Job[Any]], error: Exception) -> None:

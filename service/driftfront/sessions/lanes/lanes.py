@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import OrderedDict
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from driftfront.errors import OverloadedError
 from driftfront.sessions.lanes.jobs import Job
@@ -39,29 +39,35 @@ class Lanes:
             lane = self._lanes[session] = Lane(
                 session, self._store, self._upgrade, self._after_round
             )
-        elif lane.is_quiet and not lane.is_busy:
+        if lane.is_quiet and not lane.is_busy:
             self._queued += 1
             try:
-                return await lane.serve_alone(job)
+                await lane.serve_alone(job)
             finally:
                 if lane.is_busy:
                     self._start_draining(lane)
-        elif len(lane.queue) >= self._max_queued_in_lane:
+        else:
+            await self._enqueue(lane, job)
+        if job.refusal:
+            raise job.refusal
+        return job.answer()
+
+    async def close(self) -> None:
+        """Wait for the exchanges under way."""
+        await asyncio.gather(*self._draining)
+
+    def _enqueue(self, lane: Lane, job: Job[Any]) -> "asyncio.Future[None]":
+        if len(lane.queue) >= self._max_queued_in_lane:
             raise OverloadedError("The request found this session's queue full")
-        elif lane.is_busy and lane.state:
+        if lane.is_busy and lane.state:
             job.work_ahead(lane.state.scale)
-        loop = asyncio.get_running_loop()
-        job.future, job.queued_at = loop.create_future(), time.monotonic()
+        job.future, job.queued_at = asyncio.Future(), time.monotonic()
         lane.queue.append(job)
         if not lane.is_busy:
             lane.is_busy = True
             self._start_draining(lane)
         self._queued += 1
-        return await job.future
-
-    async def close(self) -> None:
-        """Wait for the exchanges under way."""
-        await asyncio.gather(*self._draining)
+        return job.future
 
     def _start_draining(self, lane: Lane) -> None:
         task = asyncio.get_running_loop().create_task(lane.drain())

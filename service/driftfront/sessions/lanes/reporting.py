@@ -1,7 +1,8 @@
 """Rewards and cancellations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from hashlib import blake2b
+from types import MappingProxyType
 from typing import Any
 
 from driftfront.errors import (
@@ -16,7 +17,7 @@ from driftfront.sessions.schema.documents import Status
 from driftfront.sessions.state.fold import SessionState
 from driftfront.sessions.state.scale import Scale
 from driftfront.store import exchange
-from driftfront.store.exchange import Reply, Request
+from driftfront.store.exchange import LoneRequest, Reply, Request
 from driftfront.store.records import CANCELLED, RECORD, digest, values_at
 
 CANCEL = object()
@@ -31,6 +32,9 @@ STATUSES: dict[int, Status] = {
     ord("D"): "duplicate",
 }
 
+# With fewer, NumPy takes longer to start than it saves.
+_MANY_REPORTS = 12
+
 Report = tuple[str | None, Any, str | None, str | None]
 """A decision's id, its reward, the unit that may stand for that id, and an event id.
 
@@ -42,17 +46,44 @@ class Reporting(Job[list[Status | ServiceError]]):
     """Reports, each with an outcome of its own."""
 
     _packed_for: Scale | None = None
+    _first = 0
+    _marks: Mapping[int, bytes] = MappingProxyType({})
+    _invalid: Mapping[int, ServiceError] = MappingProxyType({})
 
     def __init__(self, reports: Sequence[Report]) -> None:
         self._reports = reports
-        self.size = len(reports)
+        self.size = self._sent = len(reports)
+
+    def alone(self, state: SessionState) -> Request | None:
+        if self.size != 1:
+            return None
+        decision_id, reward, _, event_id = self._reports[0]
+        if not decision_id or (event_id and state.scale.combines):
+            return None
+        try:
+            values = state.scale.pack(reward)
+        except InvalidRequestError:
+            return None  # A cancellation, or a refusal that stands only if the state is new enough.
+        return LoneRequest(state.packed_head, decision_id, values)
 
     def work_ahead(self, scale: Scale) -> None:
-        self._packed_for, pack, combines = scale, scale.pack, scale.combines
-        self._ids: list[str] = []
-        self._values: list[bytes] = []
-        self._marks: dict[int, bytes] = {}
-        self._invalid: dict[int, ServiceError] = {}
+        self._packed_for = scale
+        if not (self.size >= _MANY_REPORTS and self._pack_together(scale)):
+            self._pack_each(scale)
+        self._sent = len(self._ids)
+
+    def _pack_together(self, scale: Scale) -> bool:
+        ids, rewards, units, event_ids = zip(*self._reports, strict=True)
+        if any(units) or (scale.combines and any(event_ids)):
+            return False
+        if (values := scale.pack_plain(rewards)) is None:
+            return False
+        self._ids, self._values, self._marks, self._invalid = list(ids), [values], {}, {}
+        return True
+
+    def _pack_each(self, scale: Scale) -> None:
+        pack, combines = scale.pack, scale.combines
+        self._ids, self._values, self._marks, self._invalid = [], [], {}, {}
         for index, (decision_id, reward, unit, event_id) in enumerate(self._reports):
             unless_used = reward is CANCEL_UNLESS_USED
             try:
@@ -68,7 +99,7 @@ class Reporting(Job[list[Status | ServiceError]]):
     def prepare(self, state: SessionState, request: Request) -> None:
         if self._packed_for is not state.scale:
             self.work_ahead(state.scale)
-        self._first = len(request.reports)
+        self._first = len(request.report_ids)
         request.report_ids += self._ids
         request.reports += self._values
         for index, mark in self._marks.items():
@@ -77,12 +108,14 @@ class Reporting(Job[list[Status | ServiceError]]):
     def finish(self, state: SessionState, reply: Reply) -> bool:
         if not reply.same_revision:
             return False
-        letters = reply.reports[self._first : self._first + len(self._ids)]
-        self.result = [STATUSES.get(letter, "pending") for letter in letters]
-        if letters.strip(b"LPCD"):
+        letters = reply.reports[self._first : self._first + self._sent]
+        self.result = ["learned"] * self._sent
+        if letters.strip(b"L"):
             sent = (item for at, item in enumerate(self._reports) if at not in self._invalid)
             for index, (letter, report) in enumerate(zip(letters, sent, strict=True)):
-                if letter not in STATUSES:
+                if letter in STATUSES:
+                    self.result[index] = STATUSES[letter]
+                else:
                     record = reply.clashes[self._first + index] if letter in b"KR" else b""
                     self.result[index] = _refusal(state, chr(letter), record, report)
         for index, error in self._invalid.items():

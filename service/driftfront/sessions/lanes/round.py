@@ -4,7 +4,6 @@ from operator import attrgetter
 from typing import Any
 
 from driftfront.errors import ServiceError
-from driftfront.sessions.lanes.catch_up import catch_up
 from driftfront.sessions.lanes.jobs import Job
 from driftfront.sessions.lanes.selection import Selecting, draw
 from driftfront.sessions.state.fold import SessionState
@@ -14,12 +13,11 @@ _is_heavy = attrgetter("is_heavy")
 
 
 class Round:
-    """Call `prepare` and `absorb` in turn, until no job is `waiting`."""
+    """Call `prepare` and `finish` in turn, until no job is `waiting`."""
 
-    __slots__ = ("_request", "_reserved_draw", "_session", "finished", "is_heavy", "waiting")
+    __slots__ = ("_reserved_draw", "finished", "is_heavy", "waiting")
 
-    def __init__(self, session: str, jobs: list[Job[Any]]) -> None:
-        self._session = session
+    def __init__(self, jobs: list[Job[Any]]) -> None:
         self._reserved_draw: int | None = None
         self.waiting = jobs
         self.is_heavy = any(map(_is_heavy, jobs))
@@ -28,7 +26,7 @@ class Round:
     def prepare(self, state: SessionState | None) -> Request:
         """The next request. Without a state it only fetches one, and sets draws aside."""
         reserved = self._reserved_draw
-        request = self._request = Request(
+        request = Request(
             state.packed_head if state else b"", has_reserved_draws=reserved is not None
         )
         selections = []
@@ -52,9 +50,8 @@ class Round:
             )
         return request
 
-    def absorb(self, state: SessionState, reply: Reply) -> None:
-        """Bring the state up to date, and sort the jobs into `finished` and `waiting`."""
-        catch_up(self._session, state, reply, self._request.stamp)
+    def finish(self, state: SessionState, reply: Reply) -> None:
+        """Sort the jobs into `finished` and `waiting`."""
         waiting: list[Job[Any]] = []
         self.finished = []
         for job in self.waiting:

@@ -2,13 +2,14 @@
 
 import os
 from base64 import b64encode
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from itertools import islice
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from itertools import islice, repeat
 from typing import Any
 
 from driftfront.bandit import Context
 from driftfront.errors import (
     InvalidRequestError,
+    ServiceError,
     TooManyPendingError,
     UnknownDecisionError,
     quoted,
@@ -18,10 +19,10 @@ from driftfront.sessions.lanes.jobs import HEAVY_CONTEXTS, Job
 from driftfront.sessions.schema.config import SessionConfig
 from driftfront.sessions.schema.documents import Decision
 from driftfront.sessions.state import contexts
-from driftfront.sessions.state.circumstances import Preferences, circumstances
+from driftfront.sessions.state.circumstances import NO_PREFERENCES, Preferences, circumstances
 from driftfront.sessions.state.fold import SessionState
 from driftfront.sessions.state.roster import packed_mask
-from driftfront.store.exchange import Reply, Request
+from driftfront.store.exchange import LoneRequest, Reply, Request
 from driftfront.store.records import (
     CHOICE,
     CONSTRAINTS_MET,
@@ -35,6 +36,7 @@ from driftfront.store.records import (
 
 # About 77 random bits. With its prefix, that is the longest text that Redis keeps in 16 bytes.
 _ID_LENGTH = 13
+_FULL, _REPEATED, _LEFT_OUT = b"frx"
 
 
 def _random_ids() -> Iterator[str]:
@@ -47,12 +49,15 @@ def _random_ids() -> Iterator[str]:
 _fresh_ids = _random_ids()
 
 
-class Selecting(Job[Iterable[Decision]]):
+class Selecting(Job[list[Decision]]):
     """Made on the event loop, because the source of ids is not safe for threads.
 
     `given` has no context, one for all the decisions, or one for each. A `unit` goes with one
     decision or with a slate.
     """
+
+    _first = 0
+    _is_as_drawn = True
 
     def __init__(
         self,
@@ -66,15 +71,38 @@ class Selecting(Job[Iterable[Decision]]):
         self.size = self.count = count
         """A slate's `count` falls below its `size` if arms have been retired."""
         self._all_ids = self._ids = ids or list(islice(_fresh_ids, count))
-        self._ids_may_repeat = ids is not None
+        self._may_repeat = ids is not None
         self._preferences = preferences
         self._given = given
         self._unit = digest(unit) if unit else b""
         self._is_slate = is_slate
         self.is_heavy = (count if given or is_slate else 0) >= HEAVY_CONTEXTS
 
+    def alone(self, state: SessionState) -> Request | None:
+        config, roster = state.config, state.roster
+        if self.size > 1 or self._unit or self._is_slate or config.holdout:
+            return None
+        context, features, tail = state.context, None, b""
+        if self._given or self._preferences is not NO_PREFERENCES:
+            try:
+                context, _ = circumstances(state, self._preferences)
+                features, stored = self._accepted_contexts(state)[0] if self._given else (None, b"")
+            except ServiceError:
+                return None  # The refusal stands only if the state is new enough.
+            context = context._replace(features=features)
+            tail = Tail(packed_mask(context.eligible), stored).pack()
+        rows, chances, met = state.policy.choose(context, state.draw_seed, int(state.head.draws), 1)
+        row, chance, flags = rows.item(), chances.item(), int(met.item())
+        if features:
+            flags |= HAS_CONTEXT
+        self._drawn = [(row, chance, flags)], roster.names, state.epoch, config
+        choice = CHOICE.pack(
+            roster.ids[row], flags, chance, state.epoch, roster.revision, len(tail)
+        )
+        return LoneRequest(state.packed_head, self._ids[0], b"", choice + tail, self._may_repeat)
+
     def prepare(self, state: SessionState, request: Request) -> None:
-        request.ids_may_repeat |= self._ids_may_repeat
+        request.ids_may_repeat |= self._may_repeat
         self._context, self._held_out = context, held_out = circumstances(state, self._preferences)
         self._inputs = self._accepted_contexts(state) if self._given else []
         if self._is_slate:
@@ -121,27 +149,31 @@ class Selecting(Job[Iterable[Decision]]):
             self._ids, is_slate=self._is_slate, unit=self._unit, allowed=allowed
         )
         own = list(islice(drawn, len(self._ids)))
-        self.result = self._decisions(own, state.roster.names, state.epoch, state.config)
+        self._drawn = own, state.roster.names, state.epoch, state.config
 
     def finish(self, state: SessionState, reply: Reply) -> bool:
         if not reply.choices:
             return False
         letters = reply.choices[self._first : self._first + len(self._ids)]
-        if b"f" in letters:
+        if _FULL in letters:
             self.refusal = TooManyPendingError(
                 f"session: it has {state.head.counts()['pending']:,} pending decisions, and no "
                 "room for these. Reward or cancel some, wait for their windows to close, or "
                 "raise --max-pending."
             )
-        elif b"r" in letters:
+        elif _REPEATED in letters:
+            self._is_as_drawn, drawn = False, self._decisions(*self._drawn)
             self.result = [
                 self._stored(state, index, *reply.repeats[self._first + index])
-                if letter == ord("r")
+                if letter == _REPEATED
                 else decision
-                for index, (letter, decision) in enumerate(zip(letters, self.result, strict=True))
-                if letter != ord("x")
+                for index, (letter, decision) in enumerate(zip(letters, drawn, strict=True))
+                if letter != _LEFT_OUT
             ]
         return True
+
+    def answer(self) -> list[Decision]:
+        return self._decisions(*self._drawn) if self._is_as_drawn else self.result
 
     def _accepted_contexts(self, state: SessionState) -> list[tuple[Any, bytes]]:
         accepted = []
@@ -166,18 +198,21 @@ class Selecting(Job[Iterable[Decision]]):
 
     def _decisions(
         self, drawn: list[Drawn], names: list[str], epoch: int, config: SessionConfig
-    ) -> Iterator[Decision]:
-        """Lazy, so that they are built while Redis is busy with the next exchange."""
+    ) -> list[Decision]:
+        ids, decisions = self._ids, []
         has_more = self._unit or self._is_slate or config.holdout or config.payloads
         for index, (row, probability, flags) in enumerate(drawn):
             decision: Decision = {
-                "decision_id": self._ids[index],
+                "decision_id": ids[index],
                 "arm": names[row],
                 "probability": probability,
                 "epoch": epoch,
                 "constraints_met": flags & CONSTRAINTS_MET != 0,
             }
-            yield self._completed(decision, index, flags, config) if has_more else decision
+            decisions.append(
+                self._completed(decision, index, flags, config) if has_more else decision
+            )
+        return decisions
 
     def _stored(self, state: SessionState, index: int, field: bytes, packed: bytes) -> Decision:
         decision_id, record = field[1:].decode(), Record.unpack(packed)
@@ -223,10 +258,10 @@ def draw(state: SessionState, jobs: list[Selecting], first_draw: int, request: R
     arm_ids, epoch, revision = state.roster.ids, state.epoch, state.roster.revision
     for group in groups.values():
         drawn, tails = group[0].draw(drawing, sum([job.count for job in group]))
-        request.choices += [
-            pack(arm_ids[row], flags, probability, epoch, revision, len(tail)) + tail
-            for (row, probability, flags), tail in zip(drawn, tails, strict=True)
-        ]
+        rows, chances, flags = zip(*drawn, strict=True)
+        ids, sizes = map(arm_ids.__getitem__, rows), map(len, tails)
+        choices = map(pack, ids, flags, chances, repeat(epoch), repeat(revision), sizes)
+        request.choices += map(bytes.__add__, choices, tails) if any(tails) else choices
         shared = iter(drawn)
         for job in group:
             job.take(state, request, shared)

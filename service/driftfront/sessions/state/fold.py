@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from driftfront import bandit
 from driftfront.errors import NewerFormatError
@@ -19,8 +18,8 @@ from driftfront.sessions.state.contexts import features_of
 from driftfront.sessions.state.findings import Findings
 from driftfront.sessions.state.history import History
 from driftfront.sessions.state.roster import Roster
-from driftfront.sessions.state.scale import Floats, Scale
-from driftfront.sessions.state.tally import ARM, ARM_ID, IN_FLIGHT, SERIAL
+from driftfront.sessions.state.scale import Scale
+from driftfront.sessions.state.tally import ARM_ID, IN_FLIGHT, Room
 from driftfront.store.records import AMENDS, AT_ONCE, ENTRY, OPENED_SIZE, RECORD, Head
 
 MAX_CHANGES = 100
@@ -30,7 +29,7 @@ _HEAVY_CELLS, _HEAVY_BYTES = 1024, 4 * 2**20
 # The state grows only with the log, and weighing it costs as much as a decision.
 _BYTES_BETWEEN_WEIGHINGS = 2048
 # Python's own objects, measured with tracemalloc.
-_BYTES_PER_SESSION, _BYTES_PER_OBJECTIVE, _BYTES_PER_ARM = 8500, 1300, 300
+_BYTES_PER_SESSION, _BYTES_PER_OBJECTIVE, _BYTES_PER_ARM = 9500, 1300, 300
 _BYTES_PER_CHANGE, _BYTES_PER_FINGERPRINT, _BYTES_PER_JSON_BYTE = 360, 73, 8
 
 FormerRanges = tuple[int, list[tuple[float, float]]]
@@ -58,6 +57,7 @@ class SessionState:
         self.former_ranges: list[FormerRanges] = []
         self.scale = Scale(config.objectives)
         self._record_size = RECORD.size + 8 * len(config.objectives)
+        self._room_for_one = Room(1, len(config.objectives))
         self._start_afresh()
 
     @classmethod
@@ -78,39 +78,35 @@ class SessionState:
         if position != self.position + 1 or len(entry) < end + records * self._record_size:
             raise ValueError("an entry is out of place, or cut short")
         self.position += 1
-        if (second := int(time_ms // 1000)) != self.second:
-            self.open_bucket(second)
+        if time_ms // 1000 != self.second:
+            self.open_bucket(int(time_ms // 1000))
         if opened:
             self.opened += opened
-            if not tally.tally_opened(entry, opened, self.counts, self.history.current):
+            if not tally.tally_opened(self._tallies.table, entry, opened):
                 raise ValueError("an entry opens a decision of no arm")
         changes: Sequence[Change] = ()
         if records:
-            first_at, at_once = end, bool(flags & AT_ONCE)
-            lessons = np.empty((tally.LESSON_ROWS, records), np.int64)
-            rewards = np.empty((records, len(self.scale.names)))
+            first_at, at_once = end, flags & AT_ONCE != 0
+            room = self._room_for_one if records == 1 else Room(records, len(self.scale.names))
             taught, forgone, end, has_inputs = tally.tally_settled(
+                self._tallies.table,
                 entry,
                 first_at,
                 records,
                 self.first_serial,
-                self.scale.ends,
-                self.counts,
-                self.sums,
-                self.history.current,
-                lessons,
-                rewards,
+                room.lessons,
+                room.rewards,
             )
             if taught < 0:
                 raise ValueError("an entry holds an impossible record")
             self.findings.learn(entry, first_at, records, at_once)
-            alarms = self.policy.forgo(lessons[tally.FORGONE, :forgone]) if forgone else []
+            alarms = self.policy.forgo(room.lessons[tally.FORGONE, :forgone]) if forgone else []
             if taught:
                 if taught < records:
-                    lessons, rewards = lessons[:, :taught], rewards[:taught]
+                    room = room.first(taught)
                 if at_once:
-                    self.findings.learn_moment(entry, lessons)
-                alarms += self._learn(entry, lessons, rewards, has_inputs, at_once)
+                    self.findings.learn_moment(entry, room.lessons)
+                alarms += self._learn(entry, room, has_inputs, at_once)
             if alarms:
                 changes = [self._record_change(alarm, time_ms) for alarm in alarms]
         if flags & AMENDS:
@@ -131,6 +127,7 @@ class SessionState:
             ceilings=ceilings,
             min_share=config.min_share or 0.0,
         )
+        self._tallies = tally.pinned(self.counts, self.history.current, self.sums, scale.ends)
         self.findings.follow(config, self.roster, self.policy)
         self.declared = config.features or {}
         self.holdout_row = (
@@ -164,23 +161,20 @@ class SessionState:
         return new_policy(self.config)
 
     def _learn(
-        self,
-        entry: bytes,
-        lessons: NDArray[np.int64],
-        rewards: Floats,
-        has_inputs: bool,
-        at_once: bool,
+        self, entry: bytes, room: Room, has_inputs: bool, at_once: bool
     ) -> list[bandit.Change]:
-        features = positions = counts = None
+        opened = self.opened - self.first_serial
+        if not (has_inputs or at_once):
+            return self.policy.learn_plain(room.arms, room.rewards, room.serials, opened)
+        lessons, features, positions, counts = room.lessons, None, None, None
         if has_inputs and self.policy.honours_context:
             spans = lessons[tally.CONTEXT_AT : tally.CONTEXT_END_AT + 1].T.tolist()
             features = [features_of(entry[start:end], self.declared) for start, end in spans]
             positions = lessons[tally.POSITION]
         if at_once and lessons[tally.PLAYS].max() > 1:
             counts = lessons[tally.PLAYS].astype(np.float64)
-        opened = self.opened - self.first_serial
-        plays = bandit.Plays(lessons[SERIAL], opened, features, positions, counts, at_once)
-        return self.policy.learn(lessons[ARM], rewards, plays)
+        plays = bandit.Plays(room.serials, opened, features, positions, counts, at_once)
+        return self.policy.learn(room.arms, room.rewards, plays)
 
     def _start_afresh(self) -> None:
         arms, objectives = len(self.roster.ids), len(self.scale.names)

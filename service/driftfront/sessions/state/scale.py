@@ -2,7 +2,10 @@
 
 import math
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +60,25 @@ class Scale:
                 value = self._unusual(self.objectives[column], value)
             values[column] = value + 0.0  # Makes -0.0 and 0.0 the same bytes.
         return self._layout.pack(*values)
+
+    def pack_plain(self, rewards: Sequence[Any]) -> bytes | None:
+        """Many rewards as `pack` gives them, if all are alike, whole, and numbers in range."""
+        shapes, width = set(map(type, rewards)), len(self.names)
+        values: Iterable[Any] = rewards
+        if shapes == {list} or shapes == {dict}:
+            if set(map(len, rewards)) != {width}:
+                return None
+            if dict in shapes:
+                values = map(itemgetter(*self.names), rewards)
+            if list in shapes or width > 1:
+                values = chain.from_iterable(values)
+        try:
+            packed = struct.pack(f"<{len(rewards) * width}d", *values)
+        except (KeyError, OverflowError, struct.error):
+            return None
+        table = np.frombuffer(packed, "<f8").reshape(-1, width)
+        lows, highs = np.array(self._ranges).T
+        return (table + 0.0).tobytes() if ((lows <= table) & (table <= highs)).all() else None
 
     def pack_whole(self, reward: object) -> bytes:
         """A reward that nothing will follow: defaults fill its gaps."""

@@ -1,9 +1,12 @@
 """Reads one entry of the log into the plain counts, and picks out what the policy must learn."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from driftfront.bandit.jit import jit, kernel
+from driftfront.bandit.memory import Pinned, pattern, unpinned
 from driftfront.store.records import (
     ARM_AT,
     CANCELLED,
@@ -38,6 +41,46 @@ _MOST_PLAYS = 2**62
 _DAMAGED = (-1, 0, 0, False)
 
 
+class _Arrays(NamedTuple):
+    counts: NDArray[np.int64]
+    bucket: NDArray[np.float64]
+    sums: NDArray[np.float64]
+    ends: NDArray[np.float64]
+
+
+_PATTERN = pattern(
+    _Arrays(np.zeros((1, 1), np.int64), np.zeros(1), np.zeros((1, 1)), np.zeros((1, 2)))
+)
+
+
+def pinned(
+    counts: NDArray[np.int64],
+    bucket: NDArray[np.float64],
+    sums: NDArray[np.float64],
+    ends: NDArray[np.float64],
+) -> Pinned:
+    """Its `table` is what the tallies work on. `ends` are those of the session's scale."""
+    return Pinned(_Arrays(counts, bucket, sums, ends), _PATTERN)
+
+
+class Room:
+    """What `tally_settled` fills, for so many records."""
+
+    __slots__ = ("arms", "lessons", "rewards", "serials")
+
+    def __init__(self, records: int, objectives: int) -> None:
+        self.lessons = np.empty((LESSON_ROWS, records), np.int64)
+        self.rewards = np.empty((records, objectives))
+        self.arms, self.serials = self.lessons[ARM], self.lessons[SERIAL]
+
+    def first(self, count: int) -> "Room":
+        """The part that holds the first `count` lessons."""
+        part = Room.__new__(Room)
+        part.lessons, part.rewards = self.lessons[:, :count], self.rewards[:count]
+        part.arms, part.serials = self.arms[:count], self.serials[:count]
+        return part
+
+
 @kernel
 def unsigned_at(data: bytes, start: int, size: int) -> int:
     """The little-endian integer of `size` bytes at `start`."""
@@ -68,10 +111,9 @@ def row_at(arm_ids: NDArray[np.int64], data: bytes, start: int) -> int:
 
 
 @jit
-def tally_opened(
-    entry: bytes, opened: int, counts: NDArray[np.int64], bucket: NDArray[np.float64]
-) -> bool:
+def tally_opened(table: NDArray[np.int64], entry: bytes, opened: int) -> bool:
     """Count the decisions that the entry opened. False for a damaged entry."""
+    counts, bucket, _, _ = unpinned(table, _PATTERN)
     for index in range(opened):
         start = _ENTRY_SIZE + OPENED_SIZE * index
         row = row_at(counts[ARM_ID], entry, start)
@@ -87,14 +129,11 @@ def tally_opened(
 
 @jit
 def tally_settled(
+    table: NDArray[np.int64],
     entry: bytes,
     first_at: int,
     records: int,
     first_serial: int,
-    ends: NDArray[np.float64],
-    counts: NDArray[np.int64],
-    sums: NDArray[np.float64],
-    bucket: NDArray[np.float64],
     lessons: NDArray[np.int64],
     rewards: NDArray[np.float64],
 ) -> tuple[int, int, int, bool]:
@@ -104,6 +143,7 @@ def tally_settled(
     for a damaged entry), how many decisions never will, where the tails end, and whether any play
     that teaches has a context or a position.
     """
+    counts, bucket, sums, ends = unpinned(table, _PATTERN)
     size = _RECORD_SIZE + 8 * len(ends)
     taught, forgone, has_inputs = 0, 0, False
     tail_end = first_at + records * size
@@ -167,7 +207,7 @@ def tally_settled(
 
 def warm_up() -> None:
     """Compile the kernels, or load them from the cache."""
-    entry, table = bytes(_ENTRY_SIZE), np.zeros((1, 2))
     counts, bucket = np.zeros((COUNT_ROWS, 1), np.int64), np.zeros(BUCKET_SUMS + 1)
-    tally_opened(entry, 0, counts, bucket)
-    tally_settled(entry, 0, 0, 0, table, counts, table, bucket, counts, table)
+    arrays, room = pinned(counts, bucket, np.zeros((1, 1)), np.zeros((1, 2))), Room(0, 1)
+    tally_opened(arrays.table, bytes(_ENTRY_SIZE), 0)
+    tally_settled(arrays.table, bytes(_ENTRY_SIZE), 0, 0, 0, room.lessons, room.rewards)

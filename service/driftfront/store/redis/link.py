@@ -7,6 +7,7 @@ command leaves at once. Owning the connection also lets one WAIT cover all of it
 import asyncio
 import time
 from collections.abc import Awaitable, Callable
+from functools import cached_property
 from typing import Any
 
 from driftfront.errors import StoreUnavailableError
@@ -39,13 +40,17 @@ class Link:
         # The next step, or the deadline of the one under way. None when there is nothing to do.
         self._next: asyncio.Handle | None = None
 
+    @cached_property
+    def _loop(self) -> asyncio.AbstractEventLoop:
+        """Kept, because each look for it asks the system for the process's id."""
+        return asyncio.get_running_loop()
+
     def send(self, command: Command, *, durable: bool = False) -> "asyncio.Future[Any]":
         """Queue a command. A failure is the future's result, not its exception."""
-        loop = asyncio.get_running_loop()
-        reply = loop.create_future()
+        reply = self._loop.create_future()
         self._queue.append((pack(command), durable, reply))
         if self._next is None:
-            self._next = loop.call_soon(self._begin)
+            self._next = self._loop.call_soon(self._begin)
         return reply
 
     def renew(self) -> None:
@@ -61,8 +66,7 @@ class Link:
         await asyncio.sleep(0)  # The loop closes the socket on its next turn.
 
     def _begin(self) -> None:
-        loop = asyncio.get_running_loop()
-        self._next = loop.call_later(self._timeout_s, self._look_once_more)
+        self._next = self._loop.call_later(self._timeout_s, self._look_once_more)
         if self._wants_renewal and time.monotonic() > self._renewed_at + _MIN_RENEWAL_GAP_S:
             self._wants_renewal, self._renewed_at = False, time.monotonic()
             if self._connection is not None:
@@ -70,7 +74,7 @@ class Link:
         if self._connection is not None and self._connection.is_open:
             self._transmit(self._connection)
         else:
-            self._connecting = loop.create_task(self._reconnect())
+            self._connecting = self._loop.create_task(self._reconnect())
 
     async def _reconnect(self) -> None:
         try:
@@ -105,7 +109,7 @@ class Link:
         if self._next is not None:
             self._next.cancel()
         # After the callers just woken, so that their next commands share the trip.
-        self._next = asyncio.get_running_loop().call_soon(self._begin) if self._queue else None
+        self._next = self._loop.call_soon(self._begin) if self._queue else None
 
     def _unconfirmed(self, sent: list[_Queued], replies: list[Any]) -> list[Any]:
         cause = f"could not confirm the write on {self._wait_replicas} replica(s)"
@@ -116,7 +120,7 @@ class Link:
 
     def _look_once_more(self) -> None:
         cause = f"did not answer within {self._timeout_s:g} s"
-        self._next = asyncio.get_running_loop().call_later(_LAST_LOOK_S, self._fail, cause)
+        self._next = self._loop.call_later(_LAST_LOOK_S, self._fail, cause)
 
     def _fail(self, cause: str) -> None:
         for pending in (self._next, self._connecting):

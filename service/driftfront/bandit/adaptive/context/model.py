@@ -5,6 +5,7 @@ import random
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from driftfront.bandit.adaptive import state as base
 from driftfront.bandit.adaptive.context import arrays as at
@@ -142,7 +143,7 @@ class ContextModel:
     def state(self) -> dict[str, Any]:
         if not self.vocabulary:
             return {}
-        others = (
+        others: tuple[NDArray[Any], ...] = (
             self._memories,
             np.array(self._clock),
             np.frombuffer(self.vocabulary.dumped(), np.uint8),

@@ -1,6 +1,6 @@
 -- The fields of META as the script will leave them, and the queues that are kept in them.
 -- Reads: the fields asked for. Sets: nothing until plan_fields and commit.
--- Defines: changed, get, set, drop, plan_fields, push, pop.
+-- Defines: changed, setting, set_count, get, set, note_changes, drop, plan_fields, push, pop.
 local changed = {}  -- field -> its new value; false when it has been dropped
 local setting, set_count, dropping = {'HSET', META}, 2, {'HDEL', META}
 
@@ -14,6 +14,11 @@ local function set(field, value)
   changed[field] = value
   set_count = set_count + 2
   setting[set_count - 1], setting[set_count] = field, value
+end
+
+-- A loop over many fields may add them straight to `setting`. `changed` then lacks them until this.
+local function note_changes()
+  for index = 3, set_count, 2 do changed[setting[index]] = setting[index + 1] end
 end
 
 -- A script may set a field that it has dropped, but not the reverse.

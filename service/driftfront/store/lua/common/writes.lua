@@ -1,6 +1,6 @@
 -- A script plans all its writes and makes them together, because Lua does not roll back.
 -- Reads and sets no key by itself.
--- Defines: call, pack, read, concat, sub, plan, plan_in_chunks, commit, wall_clock.
+-- Defines: call, pack, read, concat, rep, sub, plan, plan_in_chunks, commit, wall_clock.
 --
 -- Nothing can refuse a write once the first has been made:
 --   memory, disk, replicas   Redis checks these before a script with a #!lua line starts.
@@ -11,7 +11,7 @@
 --                            it again declares one that never exists (keys.py).
 --   a key of another type    each key is read before it is written, or is the first write.
 local call, pack, read = redis.call, struct.pack, struct.unpack
-local concat, sub = table.concat, string.sub
+local concat, rep, sub = table.concat, string.rep, string.sub
 
 local planned = {}
 

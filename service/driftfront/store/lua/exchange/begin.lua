@@ -3,6 +3,7 @@
 --
 --   1      the plan: the worker's belief about the clock, then the fields unpacked below
 --   2, 3   reports: their decisions' fields, and their values
+--          (`reports_are_distinct` if no field comes twice)
 --   4 - 6  decisions: their fields, their choices, and the requests that they belong to
 --          (`are_plain` if those are all independent, and no id comes twice)
 --   7      a mark for each report, if any needs one
@@ -16,7 +17,8 @@ local refused = refusal()
 if refused then return refused end
 
 local known_head, new_stamp, max_pending, writes, has_reserved_draws, ids_may_repeat, are_plain,
-  resets, at_once, draw_count = read('<c48c8dBBBBBBH', ARGV[1], 25)
+  reports_are_distinct, resets, at_once, draw_count, report_widths, choice_widths =
+  read('<c48c8dBBBBBBBHss', ARGV[1], 25)
 
 local head, rules = read_head(stored_head), read_rules(stored_rules)
 local clock_stepped = advance_clock(head, ARGV[1])
@@ -32,19 +34,18 @@ local same_session = is_current or sub(known_head, 1, 8) == head.incarnation
 local same_revision = is_current or (same_session and sub(known_head, 9, 16) == head.revision)
 
 local values_size = 8 * rules.objectives
-local no_values = string.rep(MISSING, rules.objectives)
+local no_values = rep(MISSING, rules.objectives)
 
-local opened, settled, settled_fields, tails = {}, {}, {}, {}
-local settled_count, learned, expired, cancelled = 0, 0, 0, 0
+local opened, settled, settled_fields, tails = {}, {}, {}, {}  -- in pieces of any length
+local opened_count, settled_count, learned, expired, cancelled = 0, 0, 0, 0, 0
 local evidence = {}  -- what the worker needs of the stored data to word its answers
 
 -- A decision's field is its id after byte 255, which no UTF-8 text holds.
-local function split_fields(joined)
-  local fields, count = {}, 0
-  for field in string.gmatch(joined, '\255[^\255]*') do
-    count = count + 1
-    fields[count] = field
-  end
+-- `widths` is the format that splits them, or '' if there is only one.
+local function split_fields(joined, widths)
+  if widths == '' then return {joined} end
+  local fields = {read(widths, joined)}
+  fields[#fields] = nil
   return fields
 end
 
@@ -52,7 +53,7 @@ end
 local function settle(field, record, state, values, tail)
   record = state .. sub(record, 2, RECORD_SIZE) .. values
   settled_count = settled_count + 1
-  settled[settled_count], settled_fields[settled_count] = record, field
+  settled[#settled + 1], settled_fields[#settled_fields + 1] = record, field
   if tail ~= '' then tails[#tails + 1] = tail end
   return record
 end

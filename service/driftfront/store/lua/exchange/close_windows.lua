@@ -25,7 +25,8 @@ if head.next_close > 0 and head.next_close <= now and at_once == 0 then
   take(rules.window)
   head.next_close = next_close or 0
 
-  local fields = split_fields(due)
+  local fields = {}
+  for field in string.gmatch(due, '\255[^\255]*') do fields[#fields + 1] = field end
   for first = 1, #fields, 4000 do
     local found = call('HMGET', META, unpack(fields, first, math.min(first + 3999, #fields)))
     for index, record in ipairs(found) do

@@ -5,16 +5,16 @@
 local amendment = same_revision and ARGV[12] or ''
 local entry, snapshot_due = '', false
 
-if amendment ~= '' or settled_count + observed_count + #opened > 0 then
+if amendment ~= '' or settled_count + observed_count + opened_count > 0 then
   local AT_ONCE, AMENDS = 1, 2
   local all_tails = concat(tails)
   head.stamp, head.position, head.logged = new_stamp, head.position + 1, head.logged + settled_count
-  entry = pack(ENTRY, new_stamp, head.position, head.wall, #opened, settled_count, observed_count,
+  entry = pack(ENTRY, new_stamp, head.position, head.wall, opened_count, settled_count, observed_count,
     at_once * AT_ONCE + (amendment == '' and 0 or AMENDS))
     .. concat(opened) .. concat(settled) .. observed .. all_tails .. amendment
   plan({'XADD', settled_count > 0 and SETTLED or RECENT, entry_id(head.logged, head.position),
     'e', entry, 'd', concat(settled_fields)})
-  head.work = head.work + 16 + #opened + settled_count + observed_count + #all_tails / 32
+  head.work = head.work + 16 + opened_count + settled_count + observed_count + #all_tails / 32
   -- One worker is asked for each snapshot. If it fails, a later request mends that.
   snapshot_due = head.work >= head.snapshot_due_at
   if snapshot_due then head.snapshot_due_at = head.work + WORK_BETWEEN_SNAPSHOTS end
@@ -53,7 +53,7 @@ else
     set('rules', ARGV[14])
   end
   -- Written even for a duplicate: WAIT then also covers the original, whose reply was lost.
-  if writes == 1 or clock_stepped or next(changed) then set('head', new_head) end
+  if writes == 1 or clock_stepped or set_count > 2 or #dropping > 2 then set('head', new_head) end
   plan_fields()
   plan_in_chunks(units_to_set)
 end

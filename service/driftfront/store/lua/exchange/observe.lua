@@ -59,9 +59,9 @@ if same_revision and ARGV[8] and (ARGV[8] ~= '' or (ARGV[11] or '') ~= '') then
   end
 
   if source ~= '' and not is_new_batch() then
-    observation_answers, all_tails = string.rep('D', count), ''
+    observation_answers, all_tails = rep('D', count), ''
   elseif ids == '' then
-    observation_answers, observed = string.rep('L', count), records
+    observation_answers, observed = rep('L', count), records
   else
     observation_answers, observed, all_tails = keep_the_new()
   end

@@ -12,44 +12,51 @@ if not (is_current or (has_reserved_draws == 1 and same_revision)) then
   if draw_count > 0 then reserved_draw, head.draws = head.draws, head.draws + draw_count end
 elseif ARGV[4] and ARGV[4] ~= '' then
   local joined, choices, requests = ARGV[4], ARGV[5], ARGV[6]
-  local fields = split_fields(joined)
+  local fields = split_fields(joined, choice_widths)
   local stored = ids_may_repeat == 1 and call('HMGET', META, unpack(fields)) or {}
   local room = max_pending - (head.selected - head.learned - head.expired - head.cancelled)
     + settled_count
-  local deadline, first_serial, opened_count = now + rules.window, head.selected, 0
-  local prefix, packed_deadline = pack('<c1I6', 'p', head.wall), pack('<I6', deadline)
-
-  local function open(field, choice, tail)
-    local record = prefix .. pack('<I6', first_serial + opened_count) .. choice
-      .. packed_deadline .. tail
-    set(field, record)
-    opened_count = opened_count + 1
-    opened[opened_count] = sub(choice, 1, 5)
-    return record
-  end
+  local count, deadline, first_serial = #fields, now + rules.window, head.selected
 
   -- Each choice is followed by its tail, if any choice has one.
-  local has_tails, choice_at = #choices > #fields * CHOICE_SIZE, 1
-  local function next_choice()
-    local choice = sub(choices, choice_at, choice_at + CHOICE_SIZE - 1)
-    choice_at = choice_at + CHOICE_SIZE
-    if not has_tails then return choice, '' end
-    local size = read('<H', choice, CHOICE_SIZE - 1)
-    choice_at = choice_at + size
-    return choice, sub(choices, choice_at - size, choice_at - 1)
+  local split, choice_tails = nil, nil
+  if #choices == count * CHOICE_SIZE then
+    split = {read(rep('c23', count), choices)}
+  else
+    local at = 1
+    split, choice_tails = {}, {}
+    for index = 1, count do
+      split[index] = sub(choices, at, at + CHOICE_SIZE - 1)
+      choice_tails[index], at = read('<Hc0', choices, at + CHOICE_SIZE - 2)
+    end
   end
 
   -- The usual case: there is room, no id is in use or comes twice, and there are no units.
-  local all_are_new = are_plain == 1 and #fields <= room
-  for index = 1, all_are_new and #stored or 0 do
-    all_are_new = all_are_new and not stored[index]
+  local all_are_new = are_plain == 1 and count <= room
+  for index = 1, #stored do
+    if stored[index] then all_are_new = false end
   end
+  local PENDING, wall = '<c1I6I6c23I6', head.wall
   if all_are_new then
-    for index = 1, #fields do open(fields[index], next_choice()) end
-    choice_answers = string.rep('n', #fields)
+    for index = 1, count do
+      local record = pack(PENDING, 'p', wall, first_serial + index - 1, split[index], deadline)
+      setting[set_count + 1] = fields[index]
+      setting[set_count + 2] = choice_tails and record .. choice_tails[index] or record
+      set_count = set_count + 2
+    end
+    -- Packing a longer string keeps only its start.
+    opened[1], opened_count = pack(rep('c5', count), unpack(split, 1, count)), count
+    choice_answers = rep('n', count)
   else
+    local function open(field, choice, tail)
+      local record = pack(PENDING, 'p', wall, first_serial + opened_count, choice, deadline) .. tail
+      set(field, record)
+      opened_count = opened_count + 1
+      opened[opened_count] = sub(choice, 1, 5)
+      return record
+    end
     choice_answers, joined =
-      open_requests(requests, fields, stored, room, deadline, next_choice, open)
+      open_requests(requests, fields, stored, room, deadline, split, choice_tails or {}, open)
   end
 
   if opened_count > 0 then
@@ -57,6 +64,6 @@ elseif ARGV[4] and ARGV[4] ~= '' then
     if head.next_close == 0 or deadline < head.next_close then head.next_close = deadline end
     head.selected = head.selected + opened_count
     -- A retry uses up no draws, so it does not change the rest of a seeded run.
-    if has_reserved_draws == 0 then head.draws = head.draws + #fields end
+    if has_reserved_draws == 0 then head.draws = head.draws + count end
   end
 end

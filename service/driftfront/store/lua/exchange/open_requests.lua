@@ -5,7 +5,7 @@
 --
 -- A request is its size and its kind: i independent decisions, s a slate, or u those of a unit,
 -- followed by the unit's digest and the arms that it may keep.
-local function open_requests(requests, fields, stored, room, deadline, next_choice, open)
+local function open_requests(requests, fields, stored, room, deadline, choices, choice_tails, open)
   local HOLDOUT, STICKY, RETURNING = 2, 4, 8
   local answers, opened_fields = {}, {}
 
@@ -15,9 +15,9 @@ local function open_requests(requests, fields, stored, room, deadline, next_choi
     return record
   end
 
-  local function open_at(index, choice, tail)
+  local function open_at(index, choice)
     answers[index], opened_fields[#opened_fields + 1] = 'n', fields[index]
-    return open(fields[index], choice, tail)
+    return open(fields[index], choice, choice_tails[index] or '')
   end
 
   local function give(index, field, record)
@@ -38,12 +38,11 @@ local function open_requests(requests, fields, stored, room, deadline, next_choi
     local fits = needed == 0 or #opened_fields + needed <= room
     if not fits then refuse(first, last) end
     for index = first, last do
-      local choice, tail = next_choice()
       local record = existing(index)
       if fits and record then
         give(index, fields[index], record)
       elseif fits then
-        open_at(index, choice, tail)
+        open_at(index, choices[index])
       end
     end
   end
@@ -71,11 +70,8 @@ local function open_requests(requests, fields, stored, room, deadline, next_choi
 
   -- A slate, or a unit's decision: it is repeated whole, kept whole or drawn whole.
   local function open_together(first, last, digest, allowed)
-    local size, drawn, drawn_tails, repeats = last - first + 1, {}, {}, false
-    for at = 1, size do
-      drawn[at], drawn_tails[at] = next_choice()
-      repeats = repeats or existing(first + at - 1)
-    end
+    local size, drawn, repeats = last - first + 1, {unpack(choices, first, last)}, false
+    for index = first, last do repeats = repeats or existing(index) end
     if repeats then
       for index = first, last do
         local record = existing(index)
@@ -106,7 +102,7 @@ local function open_requests(requests, fields, stored, room, deadline, next_choi
         flags = flags - bit.band(flags, HOLDOUT) + STICKY + (rules.has_holdout and side or 0)
       end
       choice = pack('<c4Bd', arm, flags, probability) .. sub(choice, 14)
-      local record = open_at(index, choice, drawn_tails[at])
+      local record = open_at(index, choice)
       if sticks then give(index, fields[index], record) end
       unit.arms[at], unit.fields[at] = arm, fields[index]
     end

@@ -6,7 +6,7 @@ local closes_sooner = head.next_close > 0 and (close_before == 0 or head.next_cl
 local outcome = sub(new_head, 1, 104)
   .. pack('<BBBddHHHHHHId', same_revision and 1 or 0, snapshot_due and 1 or 0,
     closes_sooner and 1 or 0, head.wall, reserved_draw, #choice_answers, #report_answers,
-    #observation_answers, #opened, learned, expired, cancelled, observed_plays)
+    #observation_answers, opened_count, learned, expired, cancelled, observed_plays)
   .. choice_answers .. report_answers .. observation_answers
 
 if is_current and #evidence == 0 then return outcome .. entry end

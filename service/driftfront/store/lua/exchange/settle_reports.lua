@@ -10,26 +10,38 @@ local report_answers = ''
 
 if same_revision and ARGV[2] and ARGV[2] ~= '' then
   local MARK_SIZE, BARE_SIZE = 25, RECORD_SIZE + DEADLINE_SIZE
-  local fields, reports, marks = split_fields(ARGV[2]), ARGV[3], ARGV[7] or ''
-  local stored, answers, apply = call('HMGET', META, unpack(fields)), {}, nil
-  local all_are_simple = rules.learns_at_once and marks == ''
+  local fields, marks = split_fields(ARGV[2], report_widths), ARGV[7] or ''
+  local count, stored = #fields, call('HMGET', META, unpack(fields))
+  local reports = {read(rep(string.format('c%d', values_size), count), ARGV[3])}
+
+  -- The usual case: each report is whole, and the first on a decision of an earlier exchange.
+  local all_are_first = rules.learns_at_once and marks == '' and reports_are_distinct == 1
     and (head.next_close == 0 or head.next_close > now)
-    and not string.find(reports, MISSING, 1, true)
-  for index = 1, #fields do
-    local field = fields[index]
-    local record = changed[field]
-    if record == nil then record = stored[index] end
-    local report = sub(reports, (index - 1) * values_size + 1, index * values_size)
-    -- The usual case, spelt out for speed: the first report on a decision is whole.
-    if all_are_simple and record and (#record == BARE_SIZE or sub(record, 1, 1) == 'p') then
-      local tail = #record == BARE_SIZE and '' or sub(record, BARE_SIZE + 1)
-      set(field, settle(field, record, 'L', report, tail))
-      learned, answers[index] = learned + 1, 'L'
-    else
-      local mark = sub(marks, (index - 1) * MARK_SIZE + 1, index * MARK_SIZE)
-      apply = apply or report_applier()
-      answers[index] = apply(field, record, report, mark)
-    end
+    and not string.find(ARGV[3], MISSING, 1, true)
+  for index = 1, all_are_first and count or 0 do
+    local record = stored[index]
+    all_are_first = all_are_first and record and changed[fields[index]] == nil
+      and (#record == BARE_SIZE or sub(record, 1, 1) == 'p')
   end
-  report_answers = concat(answers)
+  if all_are_first then
+    for index = 1, count do
+      local record = stored[index]
+      if #record > BARE_SIZE then tails[#tails + 1] = sub(record, BARE_SIZE + 1) end
+      record = 'L' .. sub(record, 2, RECORD_SIZE) .. reports[index]
+      stored[index], setting[set_count + 1], setting[set_count + 2] = record, fields[index], record
+      set_count = set_count + 2
+    end
+    settled[#settled + 1], settled_fields[#settled_fields + 1] = concat(stored), ARGV[2]
+    settled_count, learned, report_answers = settled_count + count, learned + count, rep('L', count)
+  else
+    local apply, answers = report_applier(), {}
+    note_changes()
+    for index, field in ipairs(fields) do
+      local record = changed[field]
+      if record == nil then record = stored[index] end
+      local mark = sub(marks, (index - 1) * MARK_SIZE + 1, index * MARK_SIZE)
+      answers[index] = apply(field, record, reports[index], mark)
+    end
+    report_answers = concat(answers)
+  end
 end
