@@ -5,6 +5,7 @@ redis-py's own connection spends more CPU on each round trip, in tasks and strea
 
 import asyncio
 import ssl
+from collections import deque
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -32,25 +33,26 @@ class Connection(asyncio.Protocol):
         self._transport: asyncio.Transport
         self._reader = hiredis.Reader()
         self._replies: list[Any] = []
-        self._expected = 0
-        self._on_replies: OnReplies | None = None
+        self._asked: deque[tuple[int, OnReplies]] = deque()  # Each awaits so many replies.
 
     @property
     def is_open(self) -> bool:
         return not (self._ended or self._transport.is_closing())
 
     def ask(self, packed_commands: list[bytes], on_replies: OnReplies) -> None:
+        """Callers are answered in order. Only the first in line is told of a break."""
         if not self.is_open:
             on_replies(_HUNG_UP)
             return
-        self._expected, self._on_replies = len(packed_commands), on_replies
+        self._asked.append((len(packed_commands), on_replies))
         self._transport.write(b"".join(packed_commands))
 
     def abort(self) -> None:
         """Close now, and tell nobody."""
         if self.is_open:
             self._transport.abort()
-        self._ended, self._on_replies = True, None
+        self._ended = True
+        self._asked.clear()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
@@ -68,15 +70,17 @@ class Connection(asyncio.Protocol):
         except hiredis.ProtocolError:
             self._break("does not speak the Redis protocol")
             return
-        if self._on_replies is None or len(replies) > self._expected:
+        asked = self._asked
+        if not asked or len(replies) > sum([expected for expected, _ in asked]):
             # Every later reply would go to the wrong caller.
             self._break("sent a reply that nobody asked for")
-        elif len(replies) == self._expected:
-            on_replies, self._on_replies, self._replies = self._on_replies, None, []
-            on_replies(replies)
+        while asked and len(replies) >= asked[0][0]:
+            expected, on_replies = asked.popleft()
+            answered, replies[:] = replies[:expected], replies[expected:]
+            on_replies(answered)
 
     def _break(self, cause: str) -> None:
-        on_replies = self._on_replies
+        on_replies = self._asked[0][1] if self._asked else None
         self.abort()
         if on_replies is not None:
             on_replies(cause)

@@ -1,11 +1,13 @@
 """One connection to one server, shared by every caller.
 
-Commands that arrive while a round trip is under way leave together in the next one. A lone
-command leaves at once. Owning the connection also lets one WAIT cover all of its writes.
+A lone command leaves at once. Those that arrive while a round trip is under way leave together
+when it ends, or as soon as there are enough of them. Owning the connection also lets one WAIT
+cover all the writes of a trip.
 """
 
 import asyncio
 import time
+from collections import deque
 from collections.abc import Awaitable, Callable
 from functools import cached_property
 from typing import Any
@@ -18,6 +20,10 @@ _Queued = tuple[bytes, bool, "asyncio.Future[Any]"]
 # Timers run before sockets are read, so a worker that was held up looks once more for its reply.
 _LAST_LOOK_S = 0.02
 _MIN_RENEWAL_GAP_S = 0.1
+# So many commands wait for no others: the server runs them while the worker makes more.
+_WORTH_A_TRIP = 16
+# If the server has failed, what has not left can still go to its successor.
+_MOST_TRIPS = 4
 
 
 class NotSentError(StoreUnavailableError):
@@ -36,8 +42,8 @@ class Link:
         self._wants_renewal = False
         self._renewed_at = -_MIN_RENEWAL_GAP_S
         self._queue: list[_Queued] = []
-        self._sent: list[_Queued] = []
-        # The next step, or the deadline of the one under way. None when there is nothing to do.
+        self._trips: deque[tuple[float, list[_Queued]]] = deque()  # Each with its deadline.
+        # The next step, or the deadline of the oldest under way. None when there is nothing to do.
         self._next: asyncio.Handle | None = None
 
     @cached_property
@@ -51,6 +57,8 @@ class Link:
         self._queue.append((pack(command), durable, reply))
         if self._next is None:
             self._next = self._loop.call_soon(self._begin)
+        elif len(self._queue) >= _WORTH_A_TRIP:
+            self._send_early(self._next)
         return reply
 
     def renew(self) -> None:
@@ -64,6 +72,16 @@ class Link:
         if connecting is not None:
             await asyncio.wait([connecting])
         await asyncio.sleep(0)  # The loop closes the socket on its next turn.
+
+    def _send_early(self, next_step: asyncio.Handle) -> None:
+        # Each trip's WAIT would hold up those behind it, and a renewal needs a pause between trips.
+        if self._connection is None or self._connecting or self._wait_replicas:
+            return
+        if not self._trips:
+            next_step.cancel()
+            self._begin()
+        elif len(self._trips) < _MOST_TRIPS and not self._wants_renewal:
+            self._transmit(self._connection)
 
     def _begin(self) -> None:
         self._next = self._loop.call_later(self._timeout_s, self._look_once_more)
@@ -87,9 +105,10 @@ class Link:
             self._transmit(self._connection)
 
     def _transmit(self, connection: Connection) -> None:
-        self._sent, self._queue = self._queue, []
-        packed = [command for command, _, _ in self._sent]
-        if self._wait_replicas and any(durable for _, durable, _ in self._sent):
+        sent, self._queue = self._queue, []
+        self._trips.append((self._loop.time() + self._timeout_s, sent))
+        packed = [command for command, _, _ in sent]
+        if self._wait_replicas and any(durable for _, durable, _ in sent):
             wait_ms = max(1, int(self._timeout_s * 500))
             packed.append(pack(("WAIT", self._wait_replicas, wait_ms)))
         connection.ask(packed, self._receive)
@@ -98,7 +117,7 @@ class Link:
         if isinstance(replies, str):
             self._fail(replies)
             return
-        sent, self._sent = self._sent, []
+        _, sent = self._trips.popleft()
         if len(replies) > len(sent):
             confirmed = replies.pop()
             if not isinstance(confirmed, int) or confirmed < self._wait_replicas:
@@ -108,8 +127,11 @@ class Link:
                 future.set_result(reply)
         if self._next is not None:
             self._next.cancel()
-        # After the callers just woken, so that their next commands share the trip.
-        self._next = self._loop.call_soon(self._begin) if self._queue else None
+        if self._trips:
+            self._next = self._loop.call_at(self._trips[0][0], self._look_once_more)
+        else:
+            # After the callers just woken, so that their next commands share the trip.
+            self._next = self._loop.call_soon(self._begin) if self._queue else None
 
     def _unconfirmed(self, sent: list[_Queued], replies: list[Any]) -> list[Any]:
         cause = f"could not confirm the write on {self._wait_replicas} replica(s)"
@@ -129,9 +151,11 @@ class Link:
         if self._connection is not None:
             self._connection.abort()
         # Those still queued would wait out a second timeout on the same dead server.
-        for batch, error in ((self._sent, StoreUnavailableError), (self._queue, NotSentError)):
+        sent = [queued for _, trip in self._trips for queued in trip]
+        for batch, error in ((sent, StoreUnavailableError), (self._queue, NotSentError)):
             for _, _, future in batch:
                 if not future.done():
                     future.set_result(error(cause))
-        self._sent, self._queue = [], []
+        self._trips.clear()
+        self._queue = []
         self._next = self._connecting = self._connection = None
