@@ -84,13 +84,13 @@ def lived(request, worker, stored):
 
 def test_snapshots(lived):
     def capture(state):
-        return state.head, snapshot.dump(state)
+        return state.packed_head, snapshot.dump(state)
 
     head, saved = lived.run(lived.sessions.read(lived.session, capture))
 
     def attempt(rng):
         state = snapshot.load("s", (mutated_inside if rng.random() < 0.9 else mutated)(saved, rng))
-        state.head = head
+        state.packed_head = head
         choices = state.policy.choose(state.context, state.draw_seed, 0, 5)
         assert ((choices.probabilities > 0) & (choices.probabilities <= 1)).all()
         state.policy.learn(choices.arms, [[1, 0]] * 5)

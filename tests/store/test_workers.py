@@ -21,8 +21,9 @@ def coin_flips(seed):
 
 def count_exchanges(worker, monkeypatch):
     store, calls = worker.sessions.store, []
-    exchange = store.exchange
-    monkeypatch.setattr(store, "exchange", lambda *args: calls.append(1) or exchange(*args))
+    for name in ("exchange", "exchange_alone"):
+        real = getattr(store, name)
+        monkeypatch.setattr(store, name, lambda *args, real=real: calls.append(1) or real(*args))
     return calls
 
 

@@ -174,7 +174,7 @@ class Sessions:
         """Look at the state once the windows that are due have closed."""
 
         def view_when_settled(state: SessionState) -> list[T]:
-            return [] if state.has_overdue_windows else [view(state)]
+            return [] if state.head.has_overdue_windows else [view(state)]
 
         for _ in range(_MAX_CLOSING_STEPS):
             if seen := await self._lanes.run(session, Reading(view_when_settled, renews=renews)):

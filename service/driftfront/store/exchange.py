@@ -18,19 +18,22 @@ BY_UNIT, HAS_EVENT, UNLESS_USED = 1, 2, 4
 REPORT_MARK = struct.Struct("<B12s8s4s")  # those flags; digests of the unit, event id and values
 SOURCE = struct.Struct("<12sd")  # digest, sequence
 
-_PLAN_START, _SWITCHES = f"<24s{KNOWN_HEAD_SIZE}s8sd", "???????H"
-_PLAN = struct.Struct(_PLAN_START + _SWITCHES)
-_LONE_PLAN = struct.Struct(f"{_PLAN_START}{struct.calcsize(f'<{_SWITCHES}')}s2x")
-_SELECTION = struct.Struct("<Hc")
+PLAN_START, SWITCHES = f"<24s{KNOWN_HEAD_SIZE}s8sd", "???????H"
+_PLAN = struct.Struct(PLAN_START + SWITCHES)
+SELECTION = struct.Struct("<Hc")
 _UNIT = struct.Struct("<12sH")
 _OUTCOME = struct.Struct("<???ddHHHHHHId")
 _OUTCOME_AT, _LETTERS_AT = HEAD.size, HEAD.size + _OUTCOME.size
-_ONE_DECISION = _SELECTION.pack(1, b"i")
 _NO_MARK = bytes(REPORT_MARK.size)
 _NO_ID = bytes(21)
 _PLAIN_ARGUMENTS = 6
 _PREFIX_AS_TEXT = DECISION_PREFIX.decode(errors="surrogateescape")
 _random_bits = random.Random().getrandbits  # Stamps must differ, but need not be secret.
+
+
+def new_stamp() -> bytes:
+    """What marks the entry that an exchange writes."""
+    return _random_bits(64).to_bytes(8)
 
 
 class Request:
@@ -44,7 +47,7 @@ class Request:
     def __init__(self, known_head: bytes, *, has_reserved_draws: bool = False) -> None:
         self.known_head = known_head
         self.has_reserved_draws = has_reserved_draws
-        self.stamp = _random_bits(64).to_bytes(8)
+        self.stamp = new_stamp()
         self.choice_ids: list[str] = []
         self.choices: list[bytes] = []
         """Each with its tail."""
@@ -66,7 +69,7 @@ class Request:
         """
         first = len(self.choice_ids)
         self.choice_ids += ids
-        selection = _SELECTION.pack(len(ids), b"u" if unit else b"s" if is_slate else b"i")
+        selection = SELECTION.pack(len(ids), b"u" if unit else b"s" if is_slate else b"i")
         if unit or is_slate:
             self.are_independent = False
         if unit:
@@ -113,37 +116,6 @@ class Request:
                 self.rules,
             )
         return tuple(arguments)
-
-
-class LoneRequest(Request):
-    """One independent decision, or one report with no mark. It needs none of the lists."""
-
-    writes = True
-    _OF_REPORT, _OF_NEW_ID, _OF_CALLERS_ID = (
-        struct.pack(f"<{_SWITCHES}", True, False, may_repeat, True, True, False, False, draws)
-        for may_repeat, draws in ((False, 0), (False, 1), (True, 1))
-    )
-
-    def __init__(
-        self,
-        known_head: bytes,
-        decision_id: str,
-        values: bytes,
-        choice: bytes = b"",
-        may_repeat: bool = False,
-    ) -> None:
-        self.known_head, self.stamp = known_head, _random_bits(64).to_bytes(8)
-        field = DECISION_PREFIX + decision_id.encode()
-        self._rest: Command
-        if choice:
-            self._switches = self._OF_CALLERS_ID if may_repeat else self._OF_NEW_ID
-            self._rest = b"", b"", field, choice, _ONE_DECISION
-        else:
-            self._switches, self._rest = self._OF_REPORT, (field, values)
-
-    def arguments(self, belief: bytes, max_pending: int) -> Command:
-        plan = _LONE_PLAN.pack(belief, self.known_head, self.stamp, max_pending, self._switches)
-        return plan, *self._rest
 
 
 def _fields(ids: list[str]) -> bytes:

@@ -52,6 +52,7 @@ HEAD_REST = struct.Struct("<5d")
 """What only scripts read: Redis's time, last use, work done, snapshot due, oldest entry kept."""
 KNOWN_HEAD_SIZE = 48
 """This much of a head tells whether a worker is current."""
+_DRAWS = struct.Struct("<40xd")
 
 
 class Head(NamedTuple):
@@ -75,6 +76,11 @@ class Head(NamedTuple):
     def unpack(cls, data: bytes) -> "Head":
         """The part of a stored head that workers read."""
         return tuple.__new__(cls, HEAD.unpack_from(data))
+
+    @property
+    def has_overdue_windows(self) -> bool:
+        """Whether more windows were due than the last exchange could close."""
+        return 0 < self.next_close_ms <= self.clock_ms
 
     def counts(self) -> dict[str, int]:
         """The decisions made, and what has become of them."""
@@ -159,6 +165,11 @@ def digest(text: str, size: int = 12) -> bytes:
 def observation_mark(observation_id: str, play: bytes) -> bytes:
     """The field that remembers an observation's id, followed by a digest of its record and tail."""
     return OBSERVATION_PREFIX + digest(observation_id) + blake2b(play, digest_size=8).digest()
+
+
+def draws_of(head: bytes) -> int:
+    """The `draws` of a packed head: the number of the session's next draw."""
+    return int(_DRAWS.unpack_from(head)[0])
 
 
 def position_of(entry: bytes) -> float:

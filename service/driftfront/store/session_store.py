@@ -7,7 +7,7 @@ from time import monotonic
 from typing import Any, NamedTuple
 
 from driftfront.errors import CorruptSessionError, NewerFormatError, UnknownSessionError, quoted
-from driftfront.store import scripts
+from driftfront.store import lone, scripts
 from driftfront.store.clock import StoreClock
 from driftfront.store.exchange import Reply, Request
 from driftfront.store.index import SessionIndex
@@ -116,14 +116,22 @@ class SessionStore:
         clock, sent = self._clock(keys), monotonic()
         arguments = request.arguments(clock.belief(sent), self.max_pending)
         answer = await self.redis.run(script, keys, arguments, durable=request.writes)
-        if type(answer) is list:
-            check_verdict(str(keys.name), answer)
-        try:
-            reply = Reply(answer)
-        except struct.error:
-            raise CorruptSessionError(str(keys.name), "its log holds a foreign entry") from None
-        clock.note(reply.wall_ms, sent)
-        return reply
+        return _reply(keys, answer, clock, sent)
+
+    async def exchange_alone(
+        self, keys: KeyGroup, known_head: bytes, stamp: bytes, request: lone.LoneRequest
+    ) -> tuple[bytes, bytes] | Reply:
+        """The new head and entry if all went as it usually does, or else the whole reply."""
+        switches, arguments, success = request
+        clock, sent = self._clock(keys), monotonic()
+        plan = lone.PLAN.pack(clock.belief(sent), known_head, stamp, self.max_pending, switches)
+        answer = await self.redis.run(scripts.EXCHANGE, keys, (plan, *arguments), durable=True)
+        if type(answer) is bytes:
+            head, flags, wall_ms, counts = lone.OUTCOME.unpack_from(answer)
+            if counts == success and flags == lone.NO_CHORES:
+                clock.note(wall_ms, sent)
+                return head, answer[lone.OUTCOME.size :]
+        return _reply(keys, answer, clock, sent)
 
     async def erase_unit(self, session: str, unit: str) -> None:
         """Forget a unit, if it is known."""
@@ -179,6 +187,17 @@ class SessionStore:
     def _clock(self, keys: KeyGroup) -> StoreClock:
         # The servers of a cluster need not agree on the time.
         return self._clocks[keys.slot if self._is_clustered else None]
+
+
+def _reply(keys: KeyGroup, answer: Any, clock: StoreClock, sent_s: float) -> Reply:
+    if type(answer) is list:
+        check_verdict(str(keys.name), answer)
+    try:
+        reply = Reply(answer)
+    except struct.error:
+        raise CorruptSessionError(str(keys.name), "its log holds a foreign entry") from None
+    clock.note(reply.wall_ms, sent_s)
+    return reply
 
 
 def check_verdict(session: str, reply: list[Any]) -> None:

@@ -1,10 +1,12 @@
 """Bringing a worker's state level with the store's reply."""
 
 import logging
+from collections.abc import Sequence
 from typing import Any
 
 from driftfront import metrics
 from driftfront.logs import log_event
+from driftfront.sessions.schema.documents import Change
 from driftfront.sessions.state import snapshot
 from driftfront.sessions.state.fold import SessionState
 from driftfront.store.exchange import Reply
@@ -29,18 +31,32 @@ def catch_up(session: str, state: SessionState, reply: Reply, stamp: bytes) -> N
     try:
         for entry in reply.entries:
             if (changes := state.fold(entry)) and entry.startswith(stamp):
-                metrics.changes.inc(len(changes))
-                for change in changes:
-                    fields: dict[str, Any] = {k: v for k, v in change.items() if k != "time"}
-                    log_event(logging.INFO, "change_detected", session=session, **fields)
+                _announce(session, changes)
         if head.position != state.position:
             raise ValueError("entries are missing")
     except snapshot.DAMAGE as error:
         raise snapshot.unreadable(session, "log") from error
     if head.stamp == stamp:
         _count(reply)
-    state.head, state.packed_head = head, reply.packed_head
-    state.has_overdue_windows = 0 < head.next_close_ms <= head.clock_ms
+    state.packed_head = reply.packed_head
+
+
+def fold_own(session: str, state: SessionState, packed_head: bytes, entry: bytes) -> None:
+    """Fold the one entry of a lone job, which counts itself."""
+    try:
+        changes = state.fold(entry)
+    except snapshot.DAMAGE as error:
+        raise snapshot.unreadable(session, "log") from error
+    state.packed_head = packed_head
+    if changes:
+        _announce(session, changes)
+
+
+def _announce(session: str, changes: Sequence[Change]) -> None:
+    metrics.changes.inc(len(changes))
+    for change in changes:
+        fields: dict[str, Any] = {k: v for k, v in change.items() if k != "time"}
+        log_event(logging.INFO, "change_detected", session=session, **fields)
 
 
 def _count(reply: Reply) -> None:

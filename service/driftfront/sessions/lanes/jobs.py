@@ -14,6 +14,7 @@ from driftfront.sessions.state import amendments
 from driftfront.sessions.state.fold import SessionState
 from driftfront.sessions.state.scale import Scale
 from driftfront.store.exchange import Reply, Request
+from driftfront.store.lone import LoneRequest
 
 T = TypeVar("T")
 
@@ -39,9 +40,13 @@ class Job(Generic[T]):
     def work_ahead(self, scale: Scale) -> None:
         """Do, while Redis is busy with the exchange before, what `prepare` would do later."""
 
-    def alone(self, state: SessionState) -> Request | None:
+    def alone(self, state: SessionState) -> LoneRequest | None:
         """In place of `prepare`, a whole request of its own, if it is simple enough for that."""
         return None
+
+    def succeed(self) -> None:
+        """In place of `finish`, when that request has had its usual outcome."""
+        raise NotImplementedError
 
     def prepare(self, state: SessionState, request: Request) -> None:
         """Add to the request. Raise a ServiceError, before adding anything, to refuse."""

@@ -15,12 +15,12 @@ from functools import partial
 from typing import Any
 
 from driftfront.errors import OverloadedError, ServiceError, StoreUnavailableError
-from driftfront.sessions.lanes.catch_up import catch_up, starting_point
+from driftfront.sessions.lanes.catch_up import catch_up, fold_own, starting_point
 from driftfront.sessions.lanes.jobs import Job
 from driftfront.sessions.lanes.round import Round
 from driftfront.sessions.state import snapshot
 from driftfront.sessions.state.fold import SessionState
-from driftfront.store.exchange import MAX_ITEMS, Reply, Request
+from driftfront.store.exchange import MAX_ITEMS, Reply, new_stamp
 from driftfront.store.index import LEASE_MS
 from driftfront.store.keys import session_keys
 from driftfront.store.records import amends
@@ -81,16 +81,17 @@ class Lane:
         try:
             if state is None or state.is_heavy or (request := job.alone(state)) is None:
                 return await self._serve(Round([job]))
+            head, stamp = state.packed_head, new_stamp()
             try:
-                reply = await self._store.exchange(self._keys, request)
+                reply = await self._store.exchange_alone(self._keys, head, stamp, request)
             except OlderFormatError:
                 return await self._serve(Round([job]))
-            if reply.is_plain and not (reply.snapshot_due or reply.closes_sooner or reply.expired):
-                catch_up(self.session, state, reply, request.stamp)
-                job.finish(state, reply)
-            else:
-                await self._absorb(round_ := Round([job]), request, reply)
+            if isinstance(reply, Reply):
+                await self._absorb(round_ := Round([job]), stamp, reply)
                 await self._serve(round_)
+            else:
+                fold_own(self.session, state, *reply)
+                job.succeed()
         except BaseException as error:
             failed = self._recover(error)
             raise
@@ -161,24 +162,26 @@ class Lane:
                 if folding:
                     await folding
             if deliver and state and self._can_fold_later(round_, reply):
-                state.head, state.packed_head = reply.head, reply.packed_head
+                state.packed_head = reply.packed_head
                 self._unfolded = partial(catch_up, self.session, state, reply, request.stamp)
                 round_.finish(state, reply)
             else:
-                await self._absorb(round_, request, reply)
+                await self._absorb(round_, request.stamp, reply)
+            if request.amendment:
+                self._visit_in_ms = 0
             if deliver:
                 deliver(round_)
         if round_.waiting:
             raise OverloadedError("The session is being changed faster than it can be used")
 
-    async def _absorb(self, round_: Round, request: Request, reply: Reply) -> None:
+    async def _absorb(self, round_: Round, stamp: bytes, reply: Reply) -> None:
         """Bring the state up to date, finish what jobs can be, and note the chores that follow."""
         if self.state is None or reply.snapshot is not None:
             self.state = await self._start_from(reply)
         state = self.state
 
         def absorb() -> None:
-            catch_up(self.session, state, reply, request.stamp)
+            catch_up(self.session, state, reply, stamp)
             round_.finish(state, reply)
 
         if state.is_heavy or round_.is_heavy or _is_much_to_fold(reply):
@@ -187,10 +190,8 @@ class Lane:
             absorb()
         if reply.snapshot_due or (reply.snapshot is not None and len(reply.entries) > _LONG_TAIL):
             self._wants_snapshot = True
-        if request.amendment:
-            self._visit_in_ms = 0
-        elif reply.closes_sooner and reply.selected and _has_short_window(state):
-            wait_ms, asked = state.head.next_close_ms - state.head.clock_ms, self._visit_in_ms
+        if reply.closes_sooner and reply.selected and _has_short_window(state):
+            wait_ms, asked = reply.head.next_close_ms - reply.head.clock_ms, self._visit_in_ms
             self._visit_in_ms = wait_ms if asked is None else min(wait_ms, asked)
 
     def _can_fold_later(self, round_: Round, reply: Reply) -> bool:

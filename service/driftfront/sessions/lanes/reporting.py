@@ -5,6 +5,7 @@ from hashlib import blake2b
 from types import MappingProxyType
 from typing import Any
 
+from driftfront import metrics
 from driftfront.errors import (
     InvalidRequestError,
     RewardConflictError,
@@ -16,8 +17,8 @@ from driftfront.sessions.lanes.jobs import Job
 from driftfront.sessions.schema.documents import Status
 from driftfront.sessions.state.fold import SessionState
 from driftfront.sessions.state.scale import Scale
-from driftfront.store import exchange
-from driftfront.store.exchange import LoneRequest, Reply, Request
+from driftfront.store import exchange, lone
+from driftfront.store.exchange import Reply, Request
 from driftfront.store.records import CANCELLED, RECORD, digest, values_at
 
 CANCEL = object()
@@ -54,7 +55,7 @@ class Reporting(Job[list[Status | ServiceError]]):
         self._reports = reports
         self.size = self._sent = len(reports)
 
-    def alone(self, state: SessionState) -> Request | None:
+    def alone(self, state: SessionState) -> lone.LoneRequest | None:
         if self.size != 1:
             return None
         decision_id, reward, _, event_id = self._reports[0]
@@ -64,7 +65,11 @@ class Reporting(Job[list[Status | ServiceError]]):
             values = state.scale.pack(reward)
         except InvalidRequestError:
             return None  # A cancellation, or a refusal that stands only if the state is new enough.
-        return LoneRequest(state.packed_head, decision_id, values)
+        return lone.report(decision_id, values)
+
+    def succeed(self) -> None:
+        metrics.learned.inc()
+        self.result = ["learned"]
 
     def work_ahead(self, scale: Scale) -> None:
         self._packed_for = scale

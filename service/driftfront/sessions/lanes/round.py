@@ -8,6 +8,7 @@ from driftfront.sessions.lanes.jobs import Job
 from driftfront.sessions.lanes.selection import Selecting, draw
 from driftfront.sessions.state.fold import SessionState
 from driftfront.store.exchange import Reply, Request
+from driftfront.store.records import draws_of
 
 _is_heavy = attrgetter("is_heavy")
 
@@ -45,9 +46,8 @@ class Round:
                 if type(job) is Selecting:
                     selections.append(job)
         if state and selections:
-            draw(
-                state, selections, int(state.head.draws) if reserved is None else reserved, request
-            )
+            first_draw = draws_of(state.packed_head) if reserved is None else reserved
+            draw(state, selections, first_draw, request)
         return request
 
     def finish(self, state: SessionState, reply: Reply) -> None:

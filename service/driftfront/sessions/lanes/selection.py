@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import islice, repeat
 from typing import Any
 
+from driftfront import metrics
 from driftfront.bandit import Context
 from driftfront.errors import (
     InvalidRequestError,
@@ -22,7 +23,8 @@ from driftfront.sessions.state import contexts
 from driftfront.sessions.state.circumstances import NO_PREFERENCES, Preferences, circumstances
 from driftfront.sessions.state.fold import SessionState
 from driftfront.sessions.state.roster import packed_mask
-from driftfront.store.exchange import LoneRequest, Reply, Request
+from driftfront.store import lone
+from driftfront.store.exchange import Reply, Request
 from driftfront.store.records import (
     CHOICE,
     CONSTRAINTS_MET,
@@ -32,6 +34,7 @@ from driftfront.store.records import (
     Record,
     Tail,
     digest,
+    draws_of,
 )
 
 # About 77 random bits. With its prefix, that is the longest text that Redis keeps in 16 bytes.
@@ -78,7 +81,7 @@ class Selecting(Job[list[Decision]]):
         self._is_slate = is_slate
         self.is_heavy = (count if given or is_slate else 0) >= HEAVY_CONTEXTS
 
-    def alone(self, state: SessionState) -> Request | None:
+    def alone(self, state: SessionState) -> lone.LoneRequest | None:
         config, roster = state.config, state.roster
         if self.size > 1 or self._unit or self._is_slate or config.holdout:
             return None
@@ -91,7 +94,8 @@ class Selecting(Job[list[Decision]]):
                 return None  # The refusal stands only if the state is new enough.
             context = context._replace(features=features)
             tail = Tail(packed_mask(context.eligible), stored).pack()
-        rows, chances, met = state.policy.choose(context, state.draw_seed, int(state.head.draws), 1)
+        number = draws_of(state.packed_head)
+        rows, chances, met = state.policy.choose(context, state.draw_seed, number, 1)
         row, chance, flags = rows.item(), chances.item(), int(met.item())
         if features:
             flags |= HAS_CONTEXT
@@ -99,7 +103,10 @@ class Selecting(Job[list[Decision]]):
         choice = CHOICE.pack(
             roster.ids[row], flags, chance, state.epoch, roster.revision, len(tail)
         )
-        return LoneRequest(state.packed_head, self._ids[0], b"", choice + tail, self._may_repeat)
+        return lone.decision(self._ids[0], choice + tail, self._may_repeat)
+
+    def succeed(self) -> None:
+        metrics.selected.inc()
 
     def prepare(self, state: SessionState, request: Request) -> None:
         request.ids_may_repeat |= self._may_repeat

@@ -39,9 +39,7 @@ FormerRanges = tuple[int, list[tuple[float, float]]]
 class SessionState:
     """One thread at a time may use it. If a method raises, the state must be thrown away."""
 
-    head: Head
     packed_head: bytes
-    has_overdue_windows: bool
 
     def __init__(
         self, config: SessionConfig, draw_seed: int, created_ms: float, roster: Roster
@@ -69,6 +67,11 @@ class SessionState:
         state = cls(config, creation["draw_seed"], created_ms, Roster.of(config.arms))
         state.check_policy_version(creation["policy_version"])
         return state
+
+    @property
+    def head(self) -> Head:
+        """Where the log ended at the last exchange."""
+        return Head.unpack(self.packed_head)
 
     def fold(self, entry: bytes) -> Sequence[Change]:
         """Take in the next entry of the log, and return the changes that it revealed."""
