@@ -18,15 +18,15 @@ BY_UNIT, HAS_EVENT, UNLESS_USED = 1, 2, 4
 REPORT_MARK = struct.Struct("<B12s8s4s")  # those flags; digests of the unit, event id and values
 SOURCE = struct.Struct("<12sd")  # digest, sequence
 
-PLAN_START, SWITCHES = f"<24s{KNOWN_HEAD_SIZE}s8sd", "???????H"
-_PLAN = struct.Struct(PLAN_START + SWITCHES)
+PLAN_START = struct.Struct(f"<24s{KNOWN_HEAD_SIZE}s8sd")
+SWITCHES = struct.Struct("<???????H")
 SELECTION = struct.Struct("<Hc")
 _UNIT = struct.Struct("<12sH")
 _OUTCOME = struct.Struct("<???ddHHHHHHId")
 _OUTCOME_AT, _LETTERS_AT = HEAD.size, HEAD.size + _OUTCOME.size
 _NO_MARK = bytes(REPORT_MARK.size)
 _NO_ID = bytes(21)
-_PLAIN_ARGUMENTS = 6
+_PLAIN_ARGUMENTS = 5  # after the plan
 _PREFIX_AS_TEXT = DECISION_PREFIX.decode(errors="surrogateescape")
 _random_bits = random.Random().getrandbits  # Stamps must differ, but need not be secret.
 
@@ -43,6 +43,7 @@ class Request:
     are_independent = True
     draw_count = 0
     amendment = summary = rules = source = b""
+    _sealed: tuple[bytes, list[bytes]] | None = None
 
     def __init__(self, known_head: bytes, *, has_reserved_draws: bool = False) -> None:
         self.known_head = known_head
@@ -78,17 +79,18 @@ class Request:
         return first
 
     def arguments(self, belief: bytes, max_pending: int) -> Command:
-        """Joined and cut short, since an argument costs both sides more than a piece of one."""
+        """The script's. Only `known_head` may change between `seal` and this."""
+        plan_end, others = self._sealed or self.seal()
+        return PLAN_START.pack(belief, self.known_head, self.stamp, max_pending) + plan_end, *others
+
+    def seal(self) -> tuple[bytes, list[bytes]]:
+        """Join the items, since an argument costs both sides more than a piece of one."""
         ids = self.choice_ids
         are_plain = self.are_independent and (
             len(self._selections) < 2 or len(set(ids)) == len(ids)
         )
         reports_are_distinct = len(set(self.report_ids)) == len(self.report_ids)
-        plan = _PLAN.pack(
-            belief,
-            self.known_head,
-            self.stamp,
-            max_pending,
+        switches = SWITCHES.pack(
             self.writes,
             self.has_reserved_draws,
             self.ids_may_repeat,
@@ -98,9 +100,9 @@ class Request:
             self.at_once,
             self.draw_count,
         )
-        arguments = [b"%b%b\0%b\0" % (plan, _widths(self.report_ids), _widths(ids)), b"", b""]
+        arguments = [b"", b""]
         if self.report_ids:
-            arguments[1:] = _fields(self.report_ids), b"".join(self.reports)
+            arguments = [_fields(self.report_ids), b"".join(self.reports)]
         if self.choices:
             arguments += _fields(ids), b"".join(self.choices), b"".join(self._selections)
         if self.report_marks or self.observations or self.source or self.amendment:
@@ -115,7 +117,9 @@ class Request:
                 self.summary,
                 self.rules,
             )
-        return tuple(arguments)
+        plan_end = b"%b%b\0%b\0" % (switches, _widths(self.report_ids), _widths(ids))
+        self._sealed = plan_end, arguments
+        return self._sealed
 
 
 def _fields(ids: list[str]) -> bytes:

@@ -13,14 +13,14 @@ LoneRequest = tuple[bytes, Command, bytes]
 """The plan's switches, the arguments after the plan, and the counts and letter of a success."""
 
 _COUNTS = struct.Struct("<HHHHHHIdc")
-PLAN = struct.Struct(f"{PLAN_START}{struct.calcsize(f'<{SWITCHES}')}s2x")
+PLAN = struct.Struct(f"{PLAN_START.format}{SWITCHES.size}s2x")
 OUTCOME = struct.Struct(f"<{HEAD.size}s3sd8x{_COUNTS.size}s")
 """The head, the flags, Redis's time, and the counts and letter. The entry follows."""
 NO_CHORES = b"\1\0\0"
 """The flags when the revision was the same, no snapshot is due and no window closes sooner."""
 
 _OF_REPORT, _OF_NEW_ID, _OF_CALLERS_ID = (
-    struct.pack(f"<{SWITCHES}", True, False, may_repeat, True, True, False, False, draws)
+    SWITCHES.pack(True, False, may_repeat, True, True, False, False, draws)
     for may_repeat, draws in ((False, 0), (False, 1), (True, 1))
 )
 _OPENED = _COUNTS.pack(1, 0, 0, 1, 0, 0, 0, 0, b"n")

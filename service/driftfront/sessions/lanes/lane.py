@@ -17,10 +17,11 @@ from typing import Any
 from driftfront.errors import OverloadedError, ServiceError, StoreUnavailableError
 from driftfront.sessions.lanes.catch_up import catch_up, fold_own, starting_point
 from driftfront.sessions.lanes.jobs import Job
-from driftfront.sessions.lanes.round import Round
+from driftfront.sessions.lanes.overlap import WORTH_OVERLAPPING, Overlap
+from driftfront.sessions.lanes.round import Round, first_jobs
 from driftfront.sessions.state import snapshot
 from driftfront.sessions.state.fold import SessionState
-from driftfront.store.exchange import MAX_ITEMS, Reply, new_stamp
+from driftfront.store.exchange import Reply, new_stamp
 from driftfront.store.index import LEASE_MS
 from driftfront.store.keys import session_keys
 from driftfront.store.records import amends
@@ -33,8 +34,6 @@ _MAX_EXCHANGES = 16
 _LONG_TAIL = 32
 # Below these sizes, waiting for a thread takes longer than the work.
 _LARGE_START, _LARGE_STATE, _LARGE_ENTRIES = 4096, 64 * 1024, 128 * 1024
-# From this many plays, an entry is folded while Redis works on the next exchange.
-_WORTH_FOLDING_LATER = 200
 
 # Apart from the other threads, so that sessions waiting for the compiler cannot take them all.
 _compiler = ThreadPoolExecutor(1, "compiler")
@@ -67,7 +66,8 @@ class Lane:
         self._store = store
         self._keys = session_keys(session)
         self._on_round = on_round
-        self._unfolded: Callable[[], None] | None = None
+        self._overlap: Overlap | None = None
+        self._prepared: Round | None = None
         # Chores, which wait until the callers have been answered.
         self._visit_in_ms: float | None = None
         self._wants_snapshot = False
@@ -101,13 +101,14 @@ class Lane:
     async def drain(self) -> None:
         """Serve the queue until it is empty. Every job gets a result or an error."""
         while self.is_busy:
-            round_ = Round(self._next_jobs() if self.queue else [])
+            round_ = self._next_round()
             served = len(round_.waiting)
             try:
                 if served:
                     self.is_quiet = served == 1
                     if time.monotonic() - round_.waiting[-1].queued_at > MAX_WAIT_S:
-                        self._fold_now()
+                        if overlap := self._take_overlap():
+                            overlap.fold()
                         raise OverloadedError(f"The request waited {MAX_WAIT_S:g} s behind others")
                     await self._serve(round_, self._deliver)
                 await self._do_chores()
@@ -125,23 +126,22 @@ class Lane:
             self.queue.clear()
             return failed
         if not isinstance(error, OverloadedError):
-            self.state = self._unfolded = None
+            self.state = self._overlap = None
         return 0
 
     def _end_round(self, served: int) -> None:
         self.is_busy = bool(self.queue) or self._wants_snapshot or self._visit_in_ms is not None
         self._on_round(self, served)
 
-    def _next_jobs(self) -> list[Job[Any]]:
-        queue = self.queue
-        jobs = [queue.popleft()]
-        if jobs[0].goes_alone:
-            return jobs
-        room = MAX_ITEMS - jobs[0].size
-        while queue and queue[0].size <= room and not queue[0].goes_alone:
-            room -= queue[0].size
-            jobs.append(queue.popleft())
-        return jobs
+    def _next_round(self) -> Round:
+        round_, self._prepared = self._prepared or Round(first_jobs(self.queue)), None
+        for _ in round_.waiting:
+            self.queue.popleft()
+        return round_
+
+    def _take_overlap(self) -> Overlap | None:
+        overlap, self._overlap = self._overlap, None
+        return overlap
 
     async def _serve(self, round_: Round, deliver: Callable[[Round], None] | None = None) -> None:
         for _ in range(_MAX_EXCHANGES):
@@ -152,19 +152,24 @@ class Lane:
                 request = await asyncio.to_thread(round_.prepare, state)
             else:
                 request = round_.prepare(state)
-            folding = self._unfolded and asyncio.create_task(self._fold_once_sent())
+            overlap, meanwhile = self._take_overlap(), None
+            if overlap and state:
+                meanwhile = asyncio.create_task(overlap.work(state, self.queue, request))
             try:
                 reply = await self._store.exchange(self._keys, request)
             except OlderFormatError:
                 await self._upgrade(self._store, self.session)
                 continue
             finally:
-                if folding:
-                    await folding
+                if meanwhile:
+                    await meanwhile
             if deliver and state and self._can_fold_later(round_, reply):
                 state.packed_head = reply.packed_head
-                self._unfolded = partial(catch_up, self.session, state, reply, request.stamp)
+                fold = partial(catch_up, self.session, state, reply, request.stamp)
                 round_.finish(state, reply)
+                self._overlap = Overlap(fold)
+                if overlap and not round_.waiting:
+                    self._prepared = overlap.next_round
             else:
                 await self._absorb(round_, request.stamp, reply)
             if request.amendment:
@@ -195,12 +200,9 @@ class Lane:
             self._visit_in_ms = wait_ms if asked is None else min(wait_ms, asked)
 
     def _can_fold_later(self, round_: Round, reply: Reply) -> bool:
-        """Whether the next exchange may leave before this one's entry is folded.
-
-        Its jobs are already queued, so none can have heard of this one's rewards.
-        """
+        """Whether the next exchange may leave before this one's entry is folded."""
         return (
-            reply.selected + reply.learned >= _WORTH_FOLDING_LATER
+            reply.selected + reply.learned >= WORTH_OVERLAPPING
             and reply.is_plain
             and bool(self.queue)
             and not (self.queue[0].goes_alone or round_.is_heavy or _is_much_to_fold(reply))
@@ -208,15 +210,6 @@ class Lane:
             and not (reply.snapshot_due or reply.closes_sooner or self._has_chores())
             and not any(job.needs_fold for job in round_.waiting)
         )
-
-    async def _fold_once_sent(self) -> None:
-        await asyncio.sleep(0)  # The link sends on this turn of the loop.
-        self._fold_now()
-
-    def _fold_now(self) -> None:
-        fold, self._unfolded = self._unfolded, None
-        if fold:
-            fold()
 
     def _has_chores(self) -> bool:
         return self._wants_snapshot or self._visit_in_ms is not None

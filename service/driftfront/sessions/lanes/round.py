@@ -1,5 +1,6 @@
 """The jobs that share an exchange: everything about it that is not I/O."""
 
+from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 
@@ -7,25 +8,52 @@ from driftfront.errors import ServiceError
 from driftfront.sessions.lanes.jobs import Job
 from driftfront.sessions.lanes.selection import Selecting, draw
 from driftfront.sessions.state.fold import SessionState
-from driftfront.store.exchange import Reply, Request
+from driftfront.store.exchange import MAX_ITEMS, Reply, Request
 from driftfront.store.records import draws_of
 
 _is_heavy = attrgetter("is_heavy")
 
 
+def first_jobs(queue: Iterable[Job[Any]]) -> list[Job[Any]]:
+    """Those at the head of a queue that fit in one exchange."""
+    jobs: list[Job[Any]] = []
+    room = MAX_ITEMS
+    for job in queue:
+        if jobs and (job.size > room or job.goes_alone or jobs[0].goes_alone):
+            break
+        jobs.append(job)
+        room -= job.size
+    return jobs
+
+
 class Round:
     """Call `prepare` and `finish` in turn, until no job is `waiting`."""
 
-    __slots__ = ("_reserved_draw", "finished", "is_heavy", "waiting")
+    __slots__ = ("_ahead", "_reserved_draw", "finished", "is_heavy", "waiting")
 
     def __init__(self, jobs: list[Job[Any]]) -> None:
         self._reserved_draw: int | None = None
+        self._ahead: tuple[int, Request] | None = None
         self.waiting = jobs
         self.is_heavy = any(map(_is_heavy, jobs))
         self.finished: list[Job[Any]] = []
 
     def prepare(self, state: SessionState | None) -> Request:
         """The next request. Without a state it only fetches one, and sets draws aside."""
+        first_draw = draws_of(state.packed_head) if state else 0
+        ahead, self._ahead = self._ahead, None
+        if state and ahead and ahead[0] == first_draw:
+            ahead[1].known_head = state.packed_head
+            return ahead[1]
+        return self._request(state, first_draw)
+
+    def prepare_ahead(self, state: SessionState, draws_under_way: int) -> None:
+        """Do the work of `prepare` early. Use the round only if no amendment comes in between."""
+        first_draw = draws_of(state.packed_head) + draws_under_way
+        self._ahead = first_draw, self._request(state, first_draw)
+        self._ahead[1].seal()
+
+    def _request(self, state: SessionState | None, first_draw: int) -> Request:
         reserved = self._reserved_draw
         request = Request(
             state.packed_head if state else b"", has_reserved_draws=reserved is not None
@@ -46,8 +74,7 @@ class Round:
                 if type(job) is Selecting:
                     selections.append(job)
         if state and selections:
-            first_draw = draws_of(state.packed_head) if reserved is None else reserved
-            draw(state, selections, first_draw, request)
+            draw(state, selections, first_draw if reserved is None else reserved, request)
         return request
 
     def finish(self, state: SessionState, reply: Reply) -> None:

@@ -2,6 +2,7 @@
 -- exchange.py writes its arguments, leaving out those at the end that are empty:
 --
 --   1      the plan: the worker's belief about the clock, then the fields unpacked below
+--          (the widths are for `split_fields`)
 --   2, 3   reports: their decisions' fields, and their values
 --          (`reports_are_distinct` if no field comes twice)
 --   4 - 6  decisions: their fields, their choices, and the requests that they belong to
