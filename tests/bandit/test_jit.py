@@ -3,9 +3,11 @@ import subprocess
 import sys
 
 import pytest
+from numba.core.compiler import Compiler
 
 from driftfront.bandit import POLICY_NAMES
 from driftfront.bandit.fingerprint import fingerprint
+from driftfront.bandit.linking import KERNEL_COMPILER
 from driftfront.bandit.ucb import hull
 from tests.bandit.helpers import new_policy
 
@@ -50,6 +52,11 @@ def run(tmp_path):
         return subprocess.check_output(command, env=environment, text=True).split()
 
     return run
+
+
+def test_the_pinned_numba_makes_no_machine_code_for_kernels():
+    """After a new pin, run tests/bandit with its release added to linking.py."""
+    assert KERNEL_COMPILER is not Compiler
 
 
 def test_the_cache_is_used_until_something_compiled_in_is_edited(run, tmp_path):

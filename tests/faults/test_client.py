@@ -86,6 +86,7 @@ def test_concurrent_callers_share_round_trips_and_get_their_own_replies(start_re
     words = [b"%d" % number * (1 + number % 7 * 30) for number in range(500)]
 
     async def echo(client):
+        await client.call(KEYS, ("PING",))  # Connected, it has several trips under way at once.
         calls = [asyncio.ensure_future(client.call(KEYS, ("ECHO", word))) for word in words]
         await asyncio.sleep(0)
         calls[0].cancel()
@@ -93,6 +94,21 @@ def test_concurrent_callers_share_round_trips_and_get_their_own_replies(start_re
 
     assert with_client(server.url, echo, run=run) == words[1:]
     assert server.command("INFO")["total_reads_processed"] < 100
+
+
+def test_a_stalled_server_is_sent_only_a_few_trips_and_fails_every_caller(start_redis):
+    server = start_redis()
+
+    async def use(client):
+        await client.call(KEYS, ("PING",))
+        with server.stalled():
+            calls = (client.call(KEYS, COUNT) for _ in range(500))
+            return await asyncio.gather(*calls, return_exceptions=True)
+
+    failures = with_client(server.url, use, timeout_s=0.5)
+    assert {failure.cause for failure in failures} == {"did not answer within 0.5 s"}
+    wait_until(lambda: server.command("INFO")["connected_clients"] == 1)
+    assert int(server.command("GET", KEYS.all[0]) or 0) <= 64
 
 
 def test_a_flushed_script_and_an_idle_restart_fail_no_call(start_redis):

@@ -95,6 +95,19 @@ def test_a_client_that_waits_to_send_its_body_is_told_to_or_is_refused(connect):
         assert [status for status, _ in answers_until_closed(client)] == [415]
 
 
+def test_a_request_gets_the_same_headers_whether_or_not_it_arrives_whole(connect):
+    head, body = select("twice", "X-Request-Id: r1\r\nExpect: 100-continue\r\n")
+    with connect() as client:
+        client.sendall(head + body)
+        whole = read_response(client)[1]
+        client.sendall(head)
+        assert client.recv(100) == b"HTTP/1.1 100 Continue\r\n\r\n"
+        client.sendall(body)
+        in_pieces = read_response(client)[1]
+    assert whole["x-content-type-options"] == "nosniff"
+    assert dict(whole) | {"date": ""} == dict(in_pieces) | {"date": ""}
+
+
 def test_http_1_0_closes_unless_it_asks_not_to(connect):
     with connect() as client:
         client.sendall(b"".join(select("old", "Connection: keep-alive\r\n", version="1.0")))

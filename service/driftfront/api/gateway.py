@@ -30,7 +30,8 @@ _MAX_BYTES_HELD = 32 * 2**20
 _REQUEST_ID = re.compile(rb"[\w.:=-]{1,128}")
 _OPEN_PATHS = re.compile(r"/(healthz|readyz|docs|openapi\.json|static/.*|docs/static/.*)?")
 _JSON = (b"content-type", b"application/json")
-_JSON_FIELDS = b"content-type: application/json\r\nx-request-id: %b\r\n"
+_NO_SNIFFING = (b"x-content-type-options", b"nosniff")
+_JSON_FIELDS = b"%b: %b\r\n%b: %b\r\nx-request-id: %%b\r\n" % (*_JSON, *_NO_SNIFFING)
 _REFUSAL_HEADERS: dict[int, Headers] = {
     401: [(b"www-authenticate", b"Bearer")],
     # The rest of the body is not worth reading.
@@ -197,7 +198,7 @@ def _replaying(body: bytes, receive: Receive) -> Receive:
 
 
 def _own_headers(request_id: bytes) -> Headers:
-    return [(b"x-request-id", request_id), (b"x-content-type-options", b"nosniff")]
+    return [(b"x-request-id", request_id), _NO_SNIFFING]
 
 
 def _refusal(
