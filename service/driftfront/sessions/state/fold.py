@@ -29,7 +29,7 @@ _HEAVY_CELLS, _HEAVY_BYTES = 1024, 4 * 2**20
 # The state grows only with the log, and weighing it costs as much as a decision.
 _BYTES_BETWEEN_WEIGHINGS = 2048
 # Python's own objects, measured with tracemalloc.
-_BYTES_PER_SESSION, _BYTES_PER_OBJECTIVE, _BYTES_PER_ARM = 9500, 1300, 300
+_BYTES_PER_SESSION, _BYTES_PER_OBJECTIVE, _BYTES_PER_ARM = 16_000, 1300, 300
 _BYTES_PER_CHANGE, _BYTES_PER_FINGERPRINT, _BYTES_PER_JSON_BYTE = 360, 73, 8
 
 FormerRanges = tuple[int, list[tuple[float, float]]]
