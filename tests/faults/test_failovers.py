@@ -13,7 +13,7 @@ from tests.support.processes import wait_until
 from tests.support.proxy import TcpProxy
 from tests.support.topologies import SentinelGroup, in_step
 
-KEYS = KeyGroup(None, 0, (b"count",))
+KEYS = KeyGroup.of(None, b"", (b"count",))
 WRITE = Script.of(b"#!lua\nreturn redis.call('INCR', KEYS[1])")
 
 

@@ -229,7 +229,7 @@ class HttpConnection(asyncio.Protocol):
         finally:
             if not exchange.is_over:
                 self.abort()
-            self.server.tasks.discard(asyncio.current_task())
+            self.server.tasks.discard(asyncio.current_task(self.server.loop))
 
     def _stop_parsing(self, last_words: bytes) -> None:
         """Whole requests are still answered. One that is cut short is not carried out."""

@@ -31,18 +31,18 @@ class HttpServer:
         # Renewed every second, which spares each request a timer and a look at the clock.
         self.now = 0.0
         self.date_header = b""
-        self._loop = asyncio.get_running_loop()
+        self.loop = asyncio.get_running_loop()
         self._listening: asyncio.Server
         self._tick()
 
     async def listen(self, listening: socket.socket) -> None:
-        self._listening = await self._loop.create_server(
+        self._listening = await self.loop.create_server(
             partial(HttpConnection, self), sock=listening, backlog=BACKLOG
         )
 
     def start(self, answering: Coroutine[Any, Any, None]) -> None:
         """Run a task, which takes itself out of `tasks` when it ends."""
-        self.tasks.add(self._loop.create_task(answering))
+        self.tasks.add(self.loop.create_task(answering))
 
     async def drain(self, has_time: Callable[[], bool]) -> None:
         """Close the port, and finish the requests under way for as long as `has_time()`."""
@@ -64,4 +64,4 @@ class HttpServer:
         self.date_header = b"date: %b\r\n" % formatdate(usegmt=True).encode()
         for connection in list(self.connections):
             connection.check_deadline()
-        self._next_tick = self._loop.call_later(1.0, self._tick)
+        self._next_tick = self.loop.call_later(1.0, self._tick)

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterable
 
-from redis.crc import key_slot
-
 from driftfront.store.redis.calls import KeyGroup
 
 SESSION_PARTS = ("meta", "settled", "recent", "units")
@@ -29,7 +27,7 @@ def keys_to_rebuild(session: str) -> KeyGroup:
 
 def _group(name: str | None, tag: str, parts: list[str]) -> KeyGroup:
     keys = tuple(f"driftfront:{{{tag}}}:{part}".encode() for part in parts)
-    return KeyGroup(name, key_slot(tag.encode()), keys)
+    return KeyGroup.of(name, tag.encode(), keys)
 
 
 # No session id starts with "-", so this tag is nobody else's.

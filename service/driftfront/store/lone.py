@@ -6,11 +6,14 @@ With many sessions most exchanges are such. The script cannot tell them from tho
 import struct
 
 from driftfront.store.exchange import PLAN_START, SELECTION, SWITCHES
+from driftfront.store.keys import SESSION_PARTS
 from driftfront.store.records import DECISION_PREFIX, HEAD
-from driftfront.store.redis.connection import Command
+from driftfront.store.redis.calls import packed_words
+from driftfront.store.scripts import EXCHANGE
 
-LoneRequest = tuple[bytes, Command, bytes]
-"""The plan's switches, the arguments after the plan, and the counts and letter of a success."""
+LoneRequest = tuple[bytes, bytes, bytes, bytes]
+"""A command with gaps for the keys, the plan and the item; the plan's switches; the packed item;
+and the counts and the letter of a success."""
 
 _COUNTS = struct.Struct("<HHHHHHIdc")
 PLAN = struct.Struct(f"{PLAN_START.format}{SWITCHES.size}s2x")
@@ -25,15 +28,28 @@ _OF_REPORT, _OF_NEW_ID, _OF_CALLERS_ID = (
 )
 _OPENED = _COUNTS.pack(1, 0, 0, 1, 0, 0, 0, 0, b"n")
 _LEARNED = _COUNTS.pack(0, 1, 0, 0, 1, 0, 0, 0, b"L")
-_ONE_DECISION = SELECTION.pack(1, b"i")
+_ITEM = b"$%d\r\n%b\r\n" * 2
+
+
+def _command(before_item: list[bytes], after_item: list[bytes]) -> bytes:
+    start = b"EVALSHA", EXCHANGE.sha, b"%d" % len(SESSION_PARTS)
+    words = len(start) + len(SESSION_PARTS) + 1 + len(before_item) + 2 + len(after_item)
+    keys_and_plan = b"%%b$%d\r\n%%b\r\n" % PLAN.size
+    item = packed_words(*before_item) + b"%b" + packed_words(*after_item)
+    return b"*%d\r\n" % words + packed_words(*start) + keys_and_plan + item
+
+
+_DECISION, _REPORT = _command([b"", b""], [SELECTION.pack(1, b"i")]), _command([], [])
 
 
 def decision(decision_id: str, choice: bytes, may_repeat: bool) -> LoneRequest:
     """An independent decision. The choice comes with its tail."""
-    arguments = b"", b"", DECISION_PREFIX + decision_id.encode(), choice, _ONE_DECISION
-    return _OF_CALLERS_ID if may_repeat else _OF_NEW_ID, arguments, _OPENED
+    field = DECISION_PREFIX + decision_id.encode()
+    item = _ITEM % (len(field), field, len(choice), choice)
+    return _DECISION, _OF_CALLERS_ID if may_repeat else _OF_NEW_ID, item, _OPENED
 
 
 def report(decision_id: str, values: bytes) -> LoneRequest:
     """A report that needs no mark."""
-    return _OF_REPORT, (DECISION_PREFIX + decision_id.encode(), values), _LEARNED
+    field = DECISION_PREFIX + decision_id.encode()
+    return _REPORT, _OF_REPORT, _ITEM % (len(field), field, len(values), values), _LEARNED

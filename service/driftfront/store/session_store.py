@@ -122,10 +122,11 @@ class SessionStore:
         self, keys: KeyGroup, known_head: bytes, stamp: bytes, request: lone.LoneRequest
     ) -> tuple[bytes, bytes] | Reply:
         """The new head and entry if all went as it usually does, or else the whole reply."""
-        switches, arguments, success = request
+        form, switches, item, success = request
         clock, sent = self._clock(keys), monotonic()
         plan = lone.PLAN.pack(clock.belief(sent), known_head, stamp, self.max_pending, switches)
-        answer = await self.redis.run(scripts.EXCHANGE, keys, (plan, *arguments), durable=True)
+        command = form % (keys.packed, plan, item)
+        answer = await self.redis.call(keys, command, script=scripts.EXCHANGE, durable=True)
         if type(answer) is bytes:
             head, flags, wall_ms, counts = lone.OUTCOME.unpack_from(answer)
             if counts == success and flags == lone.NO_CHORES:

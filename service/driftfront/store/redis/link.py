@@ -51,10 +51,11 @@ class Link:
         """Kept, because each look for it asks the system for the process's id."""
         return asyncio.get_running_loop()
 
-    def send(self, command: Command, *, durable: bool = False) -> "asyncio.Future[Any]":
-        """Queue a command. A failure is the future's result, not its exception."""
+    def send(self, command: Command | bytes, *, durable: bool = False) -> "asyncio.Future[Any]":
+        """Queue a command, packed or not. A failure is the future's result, not its exception."""
         reply = self._loop.create_future()
-        self._queue.append((pack(command), durable, reply))
+        packed = command if isinstance(command, bytes) else pack(command)
+        self._queue.append((packed, durable, reply))
         if self._next is None:
             self._next = self._loop.call_soon(self._begin)
         elif len(self._queue) >= _WORTH_A_TRIP:

@@ -6,21 +6,19 @@ from collections.abc import Coroutine
 from contextlib import suppress
 from typing import Any
 
-from redis.crc import key_slot
-
 from driftfront import metrics
 from driftfront.errors import CorruptSessionError, StoreUnavailableError
 from driftfront.store.redis.address import Node, parse_address
 from driftfront.store.redis.calls import KeyGroup, Script
 from driftfront.store.redis.cluster import ClusterTopology
-from driftfront.store.redis.connection import Command
+from driftfront.store.redis.connection import Command, pack
 from driftfront.store.redis.link import NotSentError
 from driftfront.store.redis.sentinel import SentinelTopology
 from driftfront.store.redis.topology import Topology
 
 # Declared as a writer, so Redis refuses it whenever it would refuse a write. Its key never exists.
 _PROBE = Script.of(b"#!lua\nreturn 1\n")
-_PROBE_KEYS = KeyGroup(None, key_slot(b"-index"), (b"driftfront:{-index}:probe",))
+_PROBE_KEYS = KeyGroup.of(None, b"-index", (b"driftfront:{-index}:probe",))
 _TOPOLOGIES = {"single": Topology, "cluster": ClusterTopology, "sentinel": SentinelTopology}
 _MIGRATION_PAUSE_S = 0.01
 # Redis gives these before it runs anything, and a change of primary gives them for a moment.
@@ -73,16 +71,17 @@ class RedisClient:
     ) -> Coroutine[Any, Any, Any]:
         """Run a script on a group's keys. A `durable` one waits for replicas, if any are set."""
         command = (b"EVALSHA", script.sha, b"%d" % len(keys.all), *keys.all, *arguments)
-        return self.call(keys, command, script=script, durable=durable)
+        return self.call(keys, pack(command), script=script, durable=durable)
 
     async def call(
         self,
         keys: KeyGroup,
-        command: Command,
+        command: Command | bytes,
         *,
         script: Script | None = None,
         durable: bool = False,
     ) -> Any:
+        """Send a command to the owner of `keys`. If it is the call of a `script`, it is packed."""
         topology = self._topology
         started = time.monotonic()
         if not topology.is_known:
@@ -100,8 +99,8 @@ class RedisClient:
             reply = await link.send(command, durable=durable)
             if not isinstance(reply, Exception):
                 return reply
-            if script and command[0] == b"EVALSHA" and _code(reply) == "NOSCRIPT":
-                command = ("EVAL", script.source, *command[2:])
+            if script and isinstance(command, bytes) and _code(reply) == "NOSCRIPT":
+                command, script = script.in_full(command), None
                 continue
             if self._blames_server(reply):
                 link.renew()
