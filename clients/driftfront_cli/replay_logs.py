@@ -170,6 +170,11 @@ def _print_summary(summary: dict[str, Any]) -> None:
         ["Objective", "Mean reward", "Standard error", "Uniform choice"],
         [[name, *(figure(summary[each][name]) for each in figures)] for name in objectives],
     )
+    if flat := [repr(name) for name in objectives if summary["standard_error"][name] == 0]:
+        say(
+            f"Every match had the same value of {' and of '.join(flat)}. A standard error of 0 "
+            "then says nothing of rare outcomes: replay more rows to see those."
+        )
     say()
     print_table(
         ["Arm", "Matched", "Share", *objectives],

@@ -1,13 +1,10 @@
-"""What every replay shares: opening its session, and reporting rewards late."""
+"""What every replay shares: opening its session."""
 
 import secrets
 import time
-from collections import deque
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 
 from driftfront_client import Client, ConflictError, Session
-
-Reward = Sequence[float] | Mapping[str, float]
 
 
 def open_session(
@@ -37,23 +34,3 @@ def open_session(
             code=error.code,
             status=error.status,
         ) from error
-
-
-class DelayedRewards:
-    """Reports each reward once `delay` more have been added; at once when `delay` is 0."""
-
-    def __init__(self, client: Client, session: str, delay: int = 0) -> None:
-        self._client = client
-        self._session = session
-        self._delay = delay
-        self._waiting: deque[tuple[str, Reward]] = deque()
-
-    def add(self, decision_id: str, reward: Reward) -> None:
-        self._waiting.append((decision_id, reward))
-        if len(self._waiting) > self._delay:
-            self._client.reward(self._session, *self._waiting.popleft())
-
-    def flush(self) -> None:
-        """Report every reward that is still waiting. Call it when the replay ends."""
-        while self._waiting:
-            self._client.reward(self._session, *self._waiting.popleft())

@@ -51,6 +51,12 @@ def test_a_skewed_table_gives_the_uniform_policys_true_value(replay):
     assert "corrected for" in result.stderr
 
 
+def test_a_standard_error_of_0_is_not_passed_off_as_certainty(replay):
+    table = "arm,click,stay\n" + "a,0,1\nb,0,0\nb,0,1\na,0,0\n" * 20
+    printed = replay("csv - --arm arm --reward click --reward stay --seed 0", input=table).stdout
+    assert "the same value of 'click'. A standard error of 0" in " ".join(printed.split())
+
+
 def test_options_reach_the_session_and_names_stay_text(replay, client, session_id):
     table = "arm;Wait ms\n" + "[red]a\x1b;20\nb;\n" * 20
     result = replay(

@@ -89,10 +89,6 @@ class Roster:
             return str(other)
         return name
 
-    def has_had(self, name: str) -> bool:
-        """Whether this is, or was, exactly the name of an arm."""
-        return name in self._known
-
     def row_of(self, name: str, field: str) -> int:
         """The row of a live arm. `field` is where in the request it was named."""
         if (row := self._find(name, field)) == _RETIRED:
