@@ -12,6 +12,7 @@ from driftfront.sessions.lanes.reporting import CANCEL, Reporting
 from driftfront.sessions.lanes.selection import Selecting
 from driftfront.sessions.schema.config import Objective
 from driftfront.sessions.state.scale import Scale
+from driftfront.store.records import HEAD, HEAD_REST
 from tests.support.workers import StoredSession, as_reports
 
 
@@ -31,7 +32,10 @@ def lone_calls(worker, stored, default):
             stored.pass_time(40)
     log = [{key: row[key] for key in row if key != "time"} for row in worker.log()]
     document = worker.read()
-    return answers, log, document["counts"], document["arms"]
+    # Stamps and times differ from run to run, but not their sizes.
+    fields = {name: len(value) for name, value in stored.fields(b"").items() if name != b"snapshot"}
+    _, _, work, *_ = HEAD_REST.unpack_from(stored.fields(b"head")[b"head"], HEAD.size)
+    return answers, log, document["counts"], document["arms"], fields, stored.head()[3:11], work
 
 
 @pytest.mark.parametrize(("default", "usual"), [(None, "learned"), (0, "pending")])
@@ -55,6 +59,19 @@ def test_a_lone_request_does_what_a_round_would(
     for job in (Selecting, Reporting):
         monkeypatch.setattr(job, "alone", lambda self, state: None)
     assert run(f"{session_id}-2") == alone
+
+
+def test_the_script_serves_the_usual_lone_request_with_one_read_after_the_head(worker, stored):
+    def reads(call):
+        stored.redis.config_resetstat()
+        call()
+        calls = stored.redis.info("commandstats")
+        return [calls.get(f"cmdstat_{name}", {}).get("calls", 0) for name in ("hmget", "hget")]
+
+    worker.create()
+    worker.select()
+    assert reads(lambda: worker.select(ids=["x"])) == [2, 0]
+    assert reads(lambda: worker.report(("x", [1, 0]))) == [1, 1]
 
 
 USUAL = st.sampled_from([0, 1, 0.25, True, False, -0.0])

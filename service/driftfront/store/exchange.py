@@ -19,7 +19,7 @@ REPORT_MARK = struct.Struct("<B12s8s4s")  # those flags; digests of the unit, ev
 SOURCE = struct.Struct("<12sd")  # digest, sequence
 
 PLAN_START = struct.Struct(f"<24s{KNOWN_HEAD_SIZE}s8sd")
-SWITCHES = struct.Struct("<???????H")
+SWITCHES = struct.Struct("<????????H")
 SELECTION = struct.Struct("<Hc")
 _UNIT = struct.Struct("<12sH")
 _OUTCOME = struct.Struct("<???ddHHHHHHId")
@@ -91,6 +91,7 @@ class Request:
         )
         reports_are_distinct = len(set(self.report_ids)) == len(self.report_ids)
         switches = SWITCHES.pack(
+            False,  # It is not of lone.py.
             self.writes,
             self.has_reserved_draws,
             self.ids_may_repeat,

@@ -1,6 +1,7 @@
 """An exchange for one decision or one report, packed and read with the least work.
 
-With many sessions most exchanges are such. The script cannot tell them from those of exchange.py.
+With many sessions most exchanges are such. The arguments are those of exchange.py, and the first
+switch invites lua/exchange/lone.lua to serve them.
 """
 
 import struct
@@ -23,7 +24,7 @@ NO_CHORES = b"\1\0\0"
 """The flags when the revision was the same, no snapshot is due and no window closes sooner."""
 
 _OF_REPORT, _OF_NEW_ID, _OF_CALLERS_ID = (
-    SWITCHES.pack(True, False, may_repeat, True, True, False, False, draws)
+    SWITCHES.pack(True, True, False, may_repeat, True, True, False, False, draws)
     for may_repeat, draws in ((False, 0), (False, 1), (True, 1))
 )
 _OPENED = _COUNTS.pack(1, 0, 0, 1, 0, 0, 0, 0, b"n")

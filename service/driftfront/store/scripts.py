@@ -18,8 +18,11 @@ def _script(*names: str, when_full: bool = False) -> Script:
 
 
 _SESSION = ("common/session", "common/clock")
-_FIELDS = (*_SESSION, "common/fields", "common/observed")
+_FIELDS = ("common/fields", "common/observed")
 _EXCHANGE = (
+    *_SESSION,
+    "common/queues",
+    "exchange/lone",
     *_FIELDS,
     "exchange/begin",
     "exchange/close_windows",
@@ -39,7 +42,7 @@ CREATE = _script(*_SESSION, "session/create")
 DELETE = _script(*_SESSION, "session/delete", when_full=True)
 ERASE_UNIT = _script(*_SESSION, "session/erase_unit", when_full=True)
 SAVE_SNAPSHOT = _script(*_SESSION, "session/save_snapshot", when_full=True)
-TIDY = _script(*_FIELDS, "session/tidy", when_full=True)
+TIDY = _script(*_SESSION, "common/queues", *_FIELDS, "session/tidy", when_full=True)
 
 FREEZE_COPY = _script(*_SESSION, "copies/freeze")
 STAGE = _script("copies/stage")

@@ -32,31 +32,17 @@ local function plan_fields()
   plan_in_chunks(setting)
 end
 
--- A queue holds items in the order of their deadlines. Field NAME has the numbers of its first
--- and next pages, the bytes of all its items, and the newest items. Field NAME:NUMBER is a page.
-local function read_queue(name)
-  local queue = get(name)
-  if not queue then return 0, 0, 0, '' end
-  local first, next_page, size, at = read('<I6I6I6', queue)
-  return first, next_page, size, sub(queue, at)
-end
-
 local function push(name, deadline, item)
-  local PAGE_SIZE = 200
-  local first, next_page, size, newest = read_queue(name)
-  newest = newest .. pack('<I6I4', deadline, #item) .. item
-  if #newest >= PAGE_SIZE then
-    set(string.format('%s:%d', name, next_page), newest)
-    next_page, newest = next_page + 1, ''
-  end
-  set(name, pack('<I6I6I6', first, next_page, size + #item) .. newest)
+  local queue, page_field, page = with_item(name, get(name), deadline, item)
+  if page then set(page_field, page) end
+  set(name, queue)
 end
 
 -- Takes the items that are due, and more while the queue holds over `capacity` bytes. It stops
 -- once it has `budget` bytes. Returns them joined, and the deadline of the next item, if any.
 -- Call it once a queue, and before any push.
 local function pop(name, now, budget, capacity)
-  local first, next_page, size, newest = read_queue(name)
+  local first, next_page, size, newest = read_queue(get(name))
   local items, left = {}, size
   while true do
     local field = first < next_page and string.format('%s:%d', name, first)

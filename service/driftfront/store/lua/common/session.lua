@@ -7,10 +7,12 @@ local META, SETTLED, RECENT, UNITS = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
 local FORMAT = '2'
 local HEAD = '<c8c8c8ddddddddddddddd'
 local ENTRY = '<c8ddHHHB'
+local PENDING = '<c1I6I6c23I6'  -- a record and its deadline; packing cuts a choice's tail off
+local OUTCOME = '<c104BBBddHHHHHHId'  -- how an exchange's reply starts: see exchange.py
 local CHOICE_AT, CHOICE_SIZE, RECORD_SIZE, DEADLINE_SIZE = 14, 23, 36, 6
 local MISSING = '\0\0\0\0\0\0\248\127'
--- An entry is 16 units of work, plus one for each play in it and one for 32 bytes of contexts.
-local WORK_BETWEEN_SNAPSHOTS = 16384
+-- Beyond an entry's own work, each play in it is one unit, and so are 32 bytes of contexts.
+local WORK_OF_AN_ENTRY, WORK_BETWEEN_SNAPSHOTS = 16, 16384
 
 local format, stored_head, stored_rules = unpack(call('HMGET', META, 'format', 'head', 'rules'))
 

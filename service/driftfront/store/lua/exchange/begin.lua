@@ -2,7 +2,7 @@
 -- exchange.py writes its arguments, leaving out those at the end that are empty:
 --
 --   1      the plan: the worker's belief about the clock, then the fields unpacked below
---          (the widths are for `split_fields`)
+--          (the byte skipped is for lone.lua, and the widths are for `split_fields`)
 --   2, 3   reports: their decisions' fields, and their values
 --          (`reports_are_distinct` if no field comes twice)
 --   4 - 6  decisions: their fields, their choices, and the requests that they belong to
@@ -19,7 +19,7 @@ if refused then return refused end
 
 local known_head, new_stamp, max_pending, writes, has_reserved_draws, ids_may_repeat, are_plain,
   reports_are_distinct, resets, at_once, draw_count, report_widths, choice_widths =
-  read('<c48c8dBBBBBBBHss', ARGV[1], 25)
+  read('<c48c8dxBBBBBBBHss', ARGV[1], 25)
 
 local head, rules = read_head(stored_head), read_rules(stored_rules)
 local clock_stepped = advance_clock(head, ARGV[1])

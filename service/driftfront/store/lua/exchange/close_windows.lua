@@ -2,10 +2,6 @@
 -- Each length of window has a queue, `windows:LENGTH`, whose items are the fields of the decisions
 -- that one exchange opened. Field `former-windows` lists the lengths from before an amendment.
 -- Reads and sets: those, the decisions' records, and head.next_close. Adds to the entry.
--- Defines: windows_queue.
-local function windows_queue(length)
-  return string.format('windows:%d', length)
-end
 
 -- A batch of observations has an entry to itself, so that the decision log need not keep it.
 if head.next_close > 0 and head.next_close <= now and at_once == 0 then

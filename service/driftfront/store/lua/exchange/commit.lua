@@ -9,12 +9,13 @@ if amendment ~= '' or settled_count + observed_count + opened_count > 0 then
   local AT_ONCE, AMENDS = 1, 2
   local all_tails = concat(tails)
   head.stamp, head.position, head.logged = new_stamp, head.position + 1, head.logged + settled_count
-  entry = pack(ENTRY, new_stamp, head.position, head.wall, opened_count, settled_count, observed_count,
-    at_once * AT_ONCE + (amendment == '' and 0 or AMENDS))
+  entry = pack(ENTRY, new_stamp, head.position, head.wall, opened_count, settled_count,
+    observed_count, at_once * AT_ONCE + (amendment == '' and 0 or AMENDS))
     .. concat(opened) .. concat(settled) .. observed .. all_tails .. amendment
   plan({'XADD', settled_count > 0 and SETTLED or RECENT, entry_id(head.logged, head.position),
     'e', entry, 'd', concat(settled_fields)})
-  head.work = head.work + 16 + opened_count + settled_count + observed_count + #all_tails / 32
+  head.work = head.work + WORK_OF_AN_ENTRY + opened_count + settled_count + observed_count
+    + #all_tails / 32
   -- One worker is asked for each snapshot. If it fails, a later request mends that.
   snapshot_due = head.work >= head.snapshot_due_at
   if snapshot_due then head.snapshot_due_at = head.work + WORK_BETWEEN_SNAPSHOTS end

@@ -36,7 +36,7 @@ elseif ARGV[4] and ARGV[4] ~= '' then
   for index = 1, #stored do
     if stored[index] then all_are_new = false end
   end
-  local PENDING, wall = '<c1I6I6c23I6', head.wall
+  local wall = head.wall
   if all_are_new then
     for index = 1, count do
       local record = pack(PENDING, 'p', wall, first_serial + index - 1, split[index], deadline)

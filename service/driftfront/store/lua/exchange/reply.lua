@@ -3,8 +3,7 @@
 -- Reads: both streams and the snapshot, unless the worker is current. Sets nothing.
 local close_before = read('<d', stored_head, 89)
 local closes_sooner = head.next_close > 0 and (close_before == 0 or head.next_close < close_before)
-local outcome = sub(new_head, 1, 104)
-  .. pack('<BBBddHHHHHHId', same_revision and 1 or 0, snapshot_due and 1 or 0,
+local outcome = pack(OUTCOME, new_head, same_revision and 1 or 0, snapshot_due and 1 or 0,
     closes_sooner and 1 or 0, head.wall, reserved_draw, #choice_answers, #report_answers,
     #observation_answers, opened_count, learned, expired, cancelled, observed_plays)
   .. choice_answers .. report_answers .. observation_answers
