@@ -5,10 +5,11 @@ from hashlib import blake2b
 
 import numpy as np
 
-from driftfront.bandit import Context
+from driftfront.bandit import Context, Features
+from driftfront.bandit.values import Ints
 from driftfront.sessions.state.circumstances import holdout_probabilities
 from driftfront.sessions.state.fold import SessionState
-from driftfront.store.records import CONSTRAINTS_MET, HOLDOUT, IN_SLATE
+from driftfront.store.records import CONSTRAINTS_MET, HAS_CONTEXT, HOLDOUT, IN_SLATE
 
 Drawn = tuple[int, float, int]
 """An arm's row, the probability that it had before any holdout's side was known, and flags."""
@@ -81,6 +82,20 @@ class Drawing:
         # As flags, True is CONSTRAINTS_MET.
         return list(zip(self._uncounted, chances.tolist(), met.tolist(), strict=True))
 
+    def in_context(self, context: Context, features: Features | None) -> Drawn:
+        """One such decision, for these features."""
+        in_flight, state = self._counted(), self._state
+        if features or in_flight is not context.in_flight:
+            # Not `_replace`, which takes three times as long.
+            _, eligible, weights, floors, ceilings, _, position, floor = context
+            context = Context(
+                in_flight, eligible, weights, floors, ceilings, features, position, floor
+            )
+        rows, chances, met = state.policy.choose(context, state.draw_seed, self._next, 1)
+        self._next += 1
+        self._uncounted = [row := rows.item()]
+        return row, chances.item(), met.item() | (HAS_CONTEXT if features else 0)
+
     def _from_holdout(self, context: Context) -> Drawn:
         """Its probability is the policy's alone, for the caller to mix."""
         chances, met = self._state.policy.probabilities(self._current(context))
@@ -91,13 +106,18 @@ class Drawing:
         return row, float(chances[row]), HOLDOUT | CONSTRAINTS_MET * met
 
     def _current(self, context: Context) -> Context:
-        if self._uncounted:
-            self._in_flight = self._in_flight + np.bincount(
-                self._uncounted, minlength=len(self._in_flight)
-            )
-        if self._in_flight is context.in_flight:
-            return context
-        return context._replace(in_flight=self._in_flight)
+        in_flight = self._counted()
+        return context if in_flight is context.in_flight else context._replace(in_flight=in_flight)
+
+    def _counted(self) -> Ints:
+        """Each arm's decisions in flight, with this round's."""
+        rows, self._uncounted = self._uncounted, []
+        if len(rows) == 1:
+            self._in_flight = self._in_flight.copy()
+            self._in_flight[rows[0]] += 1
+        elif rows:
+            self._in_flight = self._in_flight + np.bincount(rows, minlength=len(self._in_flight))
+        return self._in_flight
 
     def _is_held_out(self, number: int, share: float, unit: bytes) -> bool:
         """A unit's side depends on nothing but the unit, so it needs no memory."""

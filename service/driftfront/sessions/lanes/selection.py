@@ -3,7 +3,8 @@
 import os
 from base64 import b64encode
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from itertools import islice, repeat
+from itertools import chain, islice, repeat
+from operator import attrgetter
 from typing import Any
 
 from driftfront import metrics
@@ -40,6 +41,7 @@ from driftfront.store.records import (
 # About 77 random bits. With its prefix, that is the longest text that Redis keeps in 16 bytes.
 _ID_LENGTH = 13
 _FULL, _REPEATED, _LEFT_OUT = b"frx"
+_count = attrgetter("count")
 
 
 def _random_ids() -> Iterator[str]:
@@ -92,14 +94,10 @@ class Selecting(Job[list[Decision]]):
                 features, stored = self._accepted_contexts(state)[0] if self._given else (None, b"")
             except ServiceError:
                 return None  # The refusal stands only if the state is new enough.
-            context = context._replace(features=features)
             tail = Tail(packed_mask(context.eligible), stored).pack()
-        number = draws_of(state.packed_head)
-        rows, chances, met = state.policy.choose(context, state.draw_seed, number, 1)
-        row, chance, flags = rows.item(), chances.item(), int(met.item())
-        if features:
-            flags |= HAS_CONTEXT
-        self._drawn = [(row, chance, flags)], roster.names, state.epoch, config
+        drawing = Drawing(state, draws_of(state.packed_head))
+        row, chance, flags = drawn = drawing.in_context(context, features)
+        self._drawn = [drawn], roster.names, state.epoch, config
         choice = CHOICE.pack(
             roster.ids[row], flags, chance, state.epoch, roster.revision, len(tail)
         )
@@ -126,6 +124,11 @@ class Selecting(Job[list[Decision]]):
         if self.group is None and not held_out:
             return drawing.from_policy(context, count), [b""] * count
         mask = packed_mask(context.eligible)
+        if count == len(self._inputs) and not (held_out or self._is_slate):
+            return (
+                [drawing.in_context(context, features) for features, _ in self._inputs],
+                [Tail(mask, stored).pack() for _, stored in self._inputs],
+            )
         drawn: list[Drawn] = []
         tails: list[bytes] = []
         for features, stored in self._inputs or [(None, b"")]:
@@ -261,14 +264,16 @@ def draw(state: SessionState, jobs: list[Selecting], first_draw: int, request: R
     groups: dict[Hashable, list[Selecting]] = {}
     for job in jobs:
         groups.setdefault(job.group, []).append(job)
-    drawing, pack = Drawing(state, first_draw), CHOICE.pack
-    arm_ids, epoch, revision = state.roster.ids, state.epoch, state.roster.revision
+    drawing, drawn, tails = Drawing(state, first_draw), list[Drawn](), list[bytes]()
     for group in groups.values():
-        drawn, tails = group[0].draw(drawing, sum([job.count for job in group]))
-        rows, chances, flags = zip(*drawn, strict=True)
-        ids, sizes = map(arm_ids.__getitem__, rows), map(len, tails)
-        choices = map(pack, ids, flags, chances, repeat(epoch), repeat(revision), sizes)
-        request.choices += map(bytes.__add__, choices, tails) if any(tails) else choices
-        shared = iter(drawn)
-        for job in group:
-            job.take(state, request, shared)
+        own, own_tails = group[0].draw(drawing, sum(map(_count, group)))
+        drawn += own
+        tails += own_tails
+    shared = iter(drawn)
+    for job in chain.from_iterable(groups.values()):
+        job.take(state, request, shared)
+    rows, chances, flags = zip(*drawn, strict=True)
+    ids, sizes = map(state.roster.ids.__getitem__, rows), map(len, tails)
+    epochs, revisions = repeat(state.epoch), repeat(state.roster.revision)
+    choices = map(CHOICE.pack, ids, flags, chances, epochs, revisions, sizes)
+    request.choices += map(bytes.__add__, choices, tails) if any(tails) else choices
