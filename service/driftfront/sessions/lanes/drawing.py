@@ -86,7 +86,7 @@ class Drawing:
         """One such decision, for these features."""
         in_flight, state = self._counted(), self._state
         if features or in_flight is not context.in_flight:
-            # Not `_replace`, which takes three times as long.
+            # Not `_replace`, which is slower.
             _, eligible, weights, floors, ceilings, _, position, floor = context
             context = Context(
                 in_flight, eligible, weights, floors, ceilings, features, position, floor
