@@ -119,7 +119,6 @@ class Basket(pydantic.BaseModel):
         *[(missing, None) for missing in (math.nan, -math.inf, np.float32("nan"), Decimal("sNaN"))],
         (np.datetime64("NaT", "s"), None),
     ],
-    ids=repr,
 )
 def test_a_context_is_sent_as_json(proxy, value, sent):
     proxy.standing_fault = Reply(200, b'{"arms": []}')
