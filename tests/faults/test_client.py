@@ -81,12 +81,16 @@ def test_a_bad_url_is_refused_without_being_repeated(url, cause):
 
 
 @pytest.mark.parametrize("run", [uvloop.run, asyncio.run], ids=["uvloop", "asyncio"])
-def test_concurrent_callers_share_round_trips_and_get_their_own_replies(start_redis, run):
+@pytest.mark.parametrize("is_connected", [False, True])
+def test_concurrent_callers_share_round_trips_and_get_their_own_replies(
+    start_redis, run, is_connected
+):
     server = start_redis()
     words = [b"%d" % number * (1 + number % 7 * 30) for number in range(500)]
 
     async def echo(client):
-        await client.call(KEYS, ("PING",))  # Connected, it has several trips under way at once.
+        if is_connected:  # Then it has several trips under way at once.
+            await client.call(KEYS, ("PING",))
         calls = [asyncio.ensure_future(client.call(KEYS, ("ECHO", word))) for word in words]
         await asyncio.sleep(0)
         calls[0].cancel()

@@ -46,6 +46,7 @@ def test_every_serial_is_taught_or_forgone_once(worker, stored, calls):
     worker.read()
     taught = [(serials.tolist(), opened) for _, _, serials, opened in calls("learn_plain")]
     assert taught == [([4], 5), ([0], 6), ([-1], 6)]
+    assert calls("learn") == []
     assert [serials.tolist() for (serials,) in calls("forgo")] == [[5], [3, 1], [2]]
 
 

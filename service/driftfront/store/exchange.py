@@ -23,7 +23,7 @@ SWITCHES = struct.Struct("<????????H")
 SELECTION = struct.Struct("<Hc")
 _UNIT = struct.Struct("<12sH")
 _OUTCOME = struct.Struct("<???ddHHHHHHId")
-_OUTCOME_AT, _LETTERS_AT = HEAD.size, HEAD.size + _OUTCOME.size
+_LETTERS_AT = HEAD.size + _OUTCOME.size
 _NO_MARK = bytes(REPORT_MARK.size)
 _NO_ID = bytes(21)
 _PLAIN_ARGUMENTS = 5  # after the plan
@@ -166,7 +166,7 @@ class Reply:
     def __init__(self, answer: Any) -> None:
         self.is_plain = type(answer) is bytes
         data: bytes = answer if self.is_plain else answer[1]
-        self.packed_head, self.head = data[:_OUTCOME_AT], Head.unpack(data)
+        self.packed_head, self.head = data[: HEAD.size], Head.unpack(data)
         (
             self.same_revision,
             self.snapshot_due,
@@ -181,7 +181,7 @@ class Reply:
             self.expired,
             self.cancelled,
             self.observed,
-        ) = _OUTCOME.unpack_from(data, _OUTCOME_AT)
+        ) = _OUTCOME.unpack_from(data, HEAD.size)
         reports_at = _LETTERS_AT + choices
         observations_at = reports_at + reports
         entry_at = observations_at + observations

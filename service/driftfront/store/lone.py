@@ -23,9 +23,9 @@ OUTCOME = struct.Struct(f"<{HEAD.size}s3sd8x{_COUNTS.size}s")
 NO_CHORES = b"\1\0\0"
 """The flags when the revision was the same, no snapshot is due and no window closes sooner."""
 
-_OF_REPORT, _OF_NEW_ID, _OF_CALLERS_ID = (
-    SWITCHES.pack(True, True, False, may_repeat, True, True, False, False, draws)
-    for may_repeat, draws in ((False, 0), (False, 1), (True, 1))
+# They differ in their count of draws. The script looks a lone decision's id up, whoever made it.
+_OF_REPORT, _OF_DECISION = (
+    SWITCHES.pack(True, True, False, True, True, True, False, False, draws) for draws in (0, 1)
 )
 _OPENED = _COUNTS.pack(1, 0, 0, 1, 0, 0, 0, 0, b"n")
 _LEARNED = _COUNTS.pack(0, 1, 0, 0, 1, 0, 0, 0, b"L")
@@ -43,11 +43,11 @@ def _command(before_item: list[bytes], after_item: list[bytes]) -> bytes:
 _DECISION, _REPORT = _command([b"", b""], [SELECTION.pack(1, b"i")]), _command([], [])
 
 
-def decision(decision_id: str, choice: bytes, may_repeat: bool) -> LoneRequest:
+def decision(decision_id: str, choice: bytes) -> LoneRequest:
     """An independent decision. The choice comes with its tail."""
     field = DECISION_PREFIX + decision_id.encode()
     item = _ITEM % (len(field), field, len(choice), choice)
-    return _DECISION, _OF_CALLERS_ID if may_repeat else _OF_NEW_ID, item, _OPENED
+    return _DECISION, _OF_DECISION, item, _OPENED
 
 
 def report(decision_id: str, values: bytes) -> LoneRequest:

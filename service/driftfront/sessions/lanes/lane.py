@@ -130,7 +130,7 @@ class Lane:
         return 0
 
     def _end_round(self, served: int) -> None:
-        self.is_busy = bool(self.queue) or self._wants_snapshot or self._visit_in_ms is not None
+        self.is_busy = bool(self.queue) or self._has_chores()
         self._on_round(self, served)
 
     def _next_round(self) -> Round:

@@ -50,8 +50,8 @@ class Lanes:
                 if lane.is_busy:
                     self._start_draining(lane)
             if self._queued >= _CROWD:
-                # Let them fold before any answer is written. A write to a socket empties the
-                # processor's caches, and that slows the whole worker by a seventh.
+                # Let them fold before any answer is written. With writes to sockets between the
+                # folds, the whole worker is slower by about a seventh.
                 await asyncio.sleep(0)
         else:
             await self._enqueue(lane, job)

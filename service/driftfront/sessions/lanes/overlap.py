@@ -23,15 +23,10 @@ class Overlap:
     """Lasts from one exchange's reply until the next one's."""
 
     def __init__(self, fold: Callable[[], None]) -> None:
-        self._fold: Callable[[], None] | None = fold
+        self.fold = fold
+        """Call this or `work`, once."""
         self.next_round: Round | None = None
         """Its jobs are still at the head of the queue."""
-
-    def fold(self) -> None:
-        """Fold the entry, unless that has been done."""
-        fold, self._fold = self._fold, None
-        if fold:
-            fold()
 
     async def work(self, state: SessionState, queue: deque[Job[Any]], sent: Request) -> None:
         """Run this beside the exchange of `sent`."""

@@ -101,7 +101,7 @@ class Selecting(Job[list[Decision]]):
         choice = CHOICE.pack(
             roster.ids[row], flags, chance, state.epoch, roster.revision, len(tail)
         )
-        return lone.decision(self._ids[0], choice + tail, self._may_repeat)
+        return lone.decision(self._ids[0], choice + tail)
 
     def succeed(self) -> None:
         metrics.selected.inc()
