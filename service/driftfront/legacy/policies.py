@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from driftfront.bandit import Policy, make_policy
+from driftfront.bandit.arrays import Arrays
 from driftfront.legacy.adaptive_1.policy import Adaptive1
 
 
@@ -16,3 +17,8 @@ def release_1_policy(
     if name == Adaptive1.name:
         return Adaptive1(options, arms, optimised)
     return make_policy(name, options, arms=arms, optimised=optimised)
+
+
+def upgraded(policy: Policy, version: int, arrays: Arrays) -> Arrays:
+    """What `policy.restore` takes, from the arrays that this version of the policy stored."""
+    return arrays
