@@ -12,6 +12,7 @@ from pydantic import Field
 from pydantic_core import from_json
 
 from driftfront.errors import CorruptSessionError, InvalidRequestError, NewerFormatError, quoted
+from driftfront.legacy.policies import upgraded
 from driftfront.sessions.schema.config import SessionConfig
 from driftfront.sessions.schema.documents import Change
 from driftfront.sessions.schema.fields import Model, Number
@@ -175,7 +176,7 @@ def restored(kind: type[State], document: dict[str, Any], arrays: Arrays) -> Sta
     if state.counts.min() < 0 or state.counts[ARM_ID].tolist() != roster.ids:
         raise ValueError("the counts are impossible")
     state.history.restore(arrays["closed_buckets"].tobytes(), contents.bucket_sizes)
-    state.policy.restore(_under(_POLICY, arrays))
+    state.policy.restore(upgraded(state.policy, contents.policy_version, _under(_POLICY, arrays)))
     state.findings.evidence.restore(_under(EVIDENCE, arrays))
     state.findings.lift_from = contents.lift_from
     state.derive()
