@@ -2,12 +2,14 @@
 
 import os
 import time
+from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
 
 from driftfront.api import keys as keys_module
 from driftfront.api.keys import SETTLE_S, Keys
+from driftfront.errors import ConfigurationError
 from driftfront.settings import Settings
 from tests.support.api import Api
 from tests.support.processes import send_signal, stopped, wait_until
@@ -23,18 +25,21 @@ class WatchedFile:
         self.path, self.now = path, 0.0
         clock = SimpleNamespace(monotonic=lambda: self.now, time=time.time)
         monkeypatch.setattr(keys_module, "time", clock)
-        path.write_text(text)
+        self._write(text)
         os.utime(path, (0, 0))
         self.keys = Keys(Settings(redis_url="", keys_file=str(path)))
 
     def hold(self, text, seconds=SETTLE_S):
-        self.path.write_text(text)
+        self._write(text)
         self.keys.poll()
         self.now += seconds
         self.keys.poll()
 
     def grant(self, key):
         return self.keys.grant(key.encode())
+
+    def _write(self, text):
+        self.path.write_bytes(text.encode() if isinstance(text, str) else text)
 
 
 @pytest.fixture
@@ -58,6 +63,59 @@ def test_a_writer_that_stalls_in_a_line_brings_in_no_key_and_no_right(file, end)
     assert file.grant(ADMIN)
     assert not any(file.grant(key[:length]) for key in (ADMIN, CLIENT) for length in range(20))
     assert file.grant(CLIENT) is None or file.grant(CLIENT).prefixes == ("ads.",)
+
+
+def rights(file):
+    """What every start of every key may do."""
+    found = set()
+    for key in (whole[:end] for whole in (ADMIN, CLIENT, NEW) for end in range(len(whole) + 1)):
+        if grant := file.grant(key):
+            found |= {(key, "read")} if grant.reads else set()
+            found |= {(key, "administer")} if grant.administers else set()
+            sessions = ("ads.top.1", "ads.side", "adsl", "shop.1", "other")
+            found |= {(key, each) for each in sessions if each.startswith(grant.prefixes)}
+    return found
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_no_start_of_a_file_grants_more_than_all_of_it(tmp_path, monkeypatch, encoding, newline):
+    lines = [f"client {CLIENT}@ads.top", f"client {CLIENT}@shop. # Zoë", f"read {NEW}"]
+    whole = newline.join([*lines, f"admin {ADMIN}", ""]).encode(encoding)
+    most = rights(WatchedFile(tmp_path / "keys", monkeypatch, whole))
+    assert {(CLIENT, "ads.top.1"), (NEW, "read"), (ADMIN, "administer")} < most
+    for end in range(len(whole)):
+        running = WatchedFile(tmp_path / "keys", monkeypatch, "# none yet\n")
+        running.hold(whole[:end], 3600)
+        assert rights(running) <= most
+        with suppress(ConfigurationError):
+            assert rights(WatchedFile(tmp_path / "keys", monkeypatch, whole[:end])) <= most
+
+
+def test_a_last_line_with_no_newline_waits_for_one(tmp_path, monkeypatch, caplog):
+    file = WatchedFile(tmp_path / "keys", monkeypatch, TEXT.rstrip())
+    assert (file.grant(ADMIN).administers, file.grant(CLIENT)) == (True, None)
+    file.hold(f"{TEXT}read {NEW}")
+    assert caplog.messages == ["key_not_taken", "keys_not_reloaded"]
+    for record, line in zip(caplog.records, (3, 4), strict=True):
+        assert f"line {line}: it may be cut short" in record.fields["detail"]
+    file.hold(TEXT)
+    assert file.grant(CLIENT).prefixes == ("ads.",)
+
+
+@pytest.mark.parametrize("ending", [" ", "\r", " # ads", "\n# the end"])
+def test_anything_after_a_key_shows_that_it_is_whole(tmp_path, monkeypatch, ending):
+    file = WatchedFile(tmp_path / "keys", monkeypatch, TEXT.rstrip() + ending)
+    assert file.grant(CLIENT).prefixes == ("ads.",)
+
+
+def test_a_pipe_needs_no_newline():
+    reading, writing = os.pipe()
+    with os.fdopen(reading, "rb"):
+        os.write(writing, f"admin {ADMIN}".encode())
+        os.close(writing)
+        keys = Keys(Settings(redis_url="", keys_file=f"/dev/fd/{reading}"))
+    assert keys.grant(ADMIN.encode()).administers
 
 
 @pytest.mark.parametrize("key", ["5", "changeme", "ab" * 20])

@@ -23,6 +23,7 @@ _GUESSABLE = (
     f"the key could be guessed: it has under {_MIN_LENGTH} characters, or under {_MIN_VARIETY} "
     "different ones. Make one with: openssl rand -hex 24"
 )
+_UNFINISHED = "it may be cut short, as no newline follows it. If it is whole, end it with a newline"
 _KEY = re.compile(r"[!-~]+")
 
 
@@ -74,6 +75,7 @@ class _Reading(NamedTuple):
     text: str = ""
     modified_ns: int = 0
     failure: str = ""
+    is_whole: bool = False  # Only a pipe tells that its writer has finished.
 
 
 class Keys:
@@ -95,6 +97,10 @@ class Keys:
         self._seen = self._judged = self._first_reading()
         self._seen_since = time.monotonic()
         self._in_file = self._entries(self._seen)
+        if unfinished := _unfinished(self._seen, self._in_file):
+            self._in_file.pop()
+            detail = f"{unfinished.place}: {_UNFINISHED}. Until then its key is not accepted."
+            log_event(logging.ERROR, "key_not_taken", detail=detail)
         self._grants = _grants(self._given + self._in_file)
 
     def grant(self, key: bytes) -> Grant | None:
@@ -129,21 +135,15 @@ class Keys:
                 f"The keys file {self._file} is empty. To revoke all of its keys, leave a line "
                 "of comment in it."
             )
+        lines_in_force = {(old.role, old.text) for old in self._given + self._in_file}
+        if (last := _unfinished(reading, entries)) and (last.role, last.text) not in lines_in_force:
+            raise ConfigurationError(f"{last.place}: {_UNFINISHED}.")
         in_force = {(old.role, old.key) for old in self._given + self._in_file}
         for entry in entries:
             if entry.is_guessable and (entry.role, entry.key) not in in_force:
                 raise ConfigurationError(f"{entry.place}: {_GUESSABLE}.")
-        if entries and reading.text.endswith(entries[-1].text) and self._is_stump(entries[-1]):
-            raise ConfigurationError(
-                f"{entries[-1].place}: it looks cut short. If it is whole, end it with a newline."
-            )
         self._in_file, self._grants = entries, grants
         log_event(logging.INFO, "keys_reloaded", keys=len(grants))
-
-    def _is_stump(self, entry: _Entry) -> bool:
-        """`client KEY`, cut from `client KEY@ads.`, would open every session."""
-        texts = [old.text for old in self._in_file]
-        return entry.text not in texts and any(text.startswith(entry.text) for text in texts)
 
     def _first_reading(self) -> _Reading:
         reading, deadline = self._read(), time.monotonic() + _START_PATIENCE_S
@@ -160,7 +160,7 @@ class Keys:
         path = Path(self._file)
         try:
             if path.is_fifo():  # As from a shell's <(...). It has one reading to give.
-                return self._seen if again else _Reading(decoded(path.read_bytes()))
+                return self._seen if again else _Reading(decoded(path.read_bytes()), is_whole=True)
             return _Reading(decoded(path.read_bytes()), path.stat().st_mtime_ns)
         except OSError as error:
             return _Reading(failure=error.strerror or "unknown cause")
@@ -177,6 +177,18 @@ class Keys:
             for number, line in enumerate(reading.text.splitlines(), 1)
             if (words := _without_comment(line.split()))
         ]
+
+
+def _unfinished(reading: _Reading, entries: list[_Entry]) -> _Entry | None:
+    """The entry that the file ends in, if more of it may follow.
+
+    Every cut of `client KEY@ads.` reads as a sound line, with a shorter key or a wider reach,
+    and no wait can tell a writer that has stalled from one that has finished.
+    """
+    if reading.is_whole or not entries or reading.text[-1].isspace():
+        return None
+    words = reading.text.splitlines()[-1].split()
+    return entries[-1] if _without_comment(words) == words else None
 
 
 def _without_comment(words: list[str]) -> list[str]:
