@@ -39,8 +39,9 @@ class Core:
         retries: int | None,
         connections: int,
         tls: Tls | None,
+        user_agent: str | None = None,  # An older pickle has none.
     ) -> None:
-        self.endpoint = Endpoint(url, key, tls)
+        self.endpoint = Endpoint(url, key, tls, user_agent)
         self.connections = whole_number(connections, "connections", least=1)
         self.closed = False
         self.outages = Outages()
@@ -50,6 +51,7 @@ class Core:
         self._retries = None if retries is None else whole_number(retries, "retries", least=0)
         self._key = key
         self._tls = tls
+        self._user_agent = user_agent
 
     def __reduce__(self) -> tuple[Any, ...]:
         if isinstance(self._tls, ssl.SSLContext):
@@ -57,8 +59,8 @@ class Core:
                 "A client whose tls is an SSLContext cannot be pickled. "
                 "Give tls as the path of a file of certificates, or make a client in each process."
             )
-        url = self.endpoint.url
-        return Core, (url, self._key, self._deadline_s, self._retries, self.connections, self._tls)
+        limits = self._deadline_s, self._retries, self.connections
+        return Core, (self.endpoint.url, self._key, *limits, self._tls, self._user_agent)
 
     def perform(self, call: Call[T], deadline_s: Seconds | None = None) -> Flow[T]:
         return self.attempt(self.attempts(call, deadline_s))

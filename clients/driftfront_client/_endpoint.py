@@ -12,13 +12,14 @@ from driftfront_client._calls import Call
 from driftfront_client.errors import invalid
 
 DEFAULT_URL = "http://127.0.0.1:8000"
+_USER_AGENT = "driftfront-client/0.2.0"
 _LONGEST_TARGET = 16 * 1024
 
 Tls = ssl.SSLContext | str | os.PathLike[str]
 
 
 class Endpoint:
-    def __init__(self, url: str, key: str | None, tls: Tls | None) -> None:
+    def __init__(self, url: str, key: str | None, tls: Tls | None, user_agent: str | None) -> None:
         base = _parse(url)
         self.url = str(base).rstrip("/")
         self.origin = httpcore.URL(
@@ -27,13 +28,13 @@ class Endpoint:
         self.tls = _tls_context(tls) if base.scheme == "https" else None
         self._prefix = base.raw_path.rstrip(b"/")
         self._locate = lru_cache(maxsize=256)(self._url_of)
-        self._headers = [(b"host", base.netloc), (b"content-type", b"application/json")]
+        self._headers = [
+            (b"host", base.netloc),
+            (b"user-agent", _header_value(user_agent or _USER_AGENT, "user_agent")),
+            (b"content-type", b"application/json"),
+        ]
         if key:
-            key = key.strip()
-            # Checked here because the HTTP library's own complaint would quote the key.
-            if not (key and key.isascii() and key.isprintable()):
-                raise invalid("The key must be printable ASCII text on one line.")
-            self._headers.append((b"authorization", f"Bearer {key}".encode()))
+            self._headers.append((b"authorization", b"Bearer " + _header_value(key, "The key")))
 
     def request(self, call: Call[Any]) -> httpcore.Request:
         headers = [*self._headers, (b"content-length", b"%d" % len(call.body))]
@@ -45,6 +46,14 @@ class Endpoint:
             raise invalid("The session id, the unit or the search text is too long.")
         origin, path = self.origin, self._prefix + target.encode()
         return httpcore.URL(scheme=origin.scheme, host=origin.host, port=origin.port, target=path)
+
+
+def _header_value(value: object, name: str) -> bytes:
+    # Checked here because the HTTP library's own complaint would quote the key.
+    text = value.strip() if isinstance(value, str) else ""
+    if not (text and text.isascii() and text.isprintable()):
+        raise invalid(f"{name} must be printable ASCII text on one line.")
+    return text.encode()
 
 
 def _tls_context(tls: Tls | None) -> ssl.SSLContext:

@@ -50,8 +50,10 @@ class Client:
         retries: int | None = None,
         connections: int = 64,
         tls: Tls | None = None,
+        user_agent: str | None = None,
     ) -> None:
-        self.__setstate__({"_core": Core(url, key, deadline_s, retries, connections, tls)})
+        core = Core(url, key, deadline_s, retries, connections, tls, user_agent)
+        self.__setstate__({"_core": core})
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_connections"}

@@ -39,7 +39,7 @@ class Proxy(ThreadingHTTPServer):
         self.target, self.prefix = target.removeprefix("http://"), prefix
         self.faults, self.standing_fault = deque(), None
         self.paths, self.bodies, self.answered = [], [], []
-        self.peers, self.keys = set(), set()
+        self.peers, self.keys, self.agents = set(), set(), set()
         self.closing = threading.Event()
         threading.Thread(target=self.serve_forever, args=[0.01], daemon=True).start()
 
@@ -73,6 +73,7 @@ class _Handler(BaseHTTPRequestHandler):
         proxy.bodies.append(body)
         proxy.peers.add(self.client_address)
         proxy.keys.add(self.headers.get("authorization"))
+        proxy.agents.add(self.headers.get("user-agent"))
         fault = proxy.next_fault() if self.path.startswith(proxy.prefix) else Reply(404)
         self.close_connection = isinstance(fault, str)
         if fault == LOSE_REQUEST:

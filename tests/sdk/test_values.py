@@ -9,6 +9,7 @@ import math
 import multiprocessing
 import pickle
 import ssl
+import tomllib
 import uuid
 from collections import namedtuple
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
@@ -26,7 +27,7 @@ import pytest
 
 from driftfront_client import AsyncClient, Client, InvalidRequestError
 from tests.sdk.proxy import Reply
-from tests.support.processes import free_port
+from tests.support.processes import REPOSITORY, free_port
 
 Mixed = enum.Enum("Mixed", {"A": "a", "CLICK": "click"}, type=str)
 Plain = enum.Enum("Plain", {"B": "b"})
@@ -176,3 +177,19 @@ def test_a_client_goes_to_another_process_with_its_settings(proxy, session):
     assert asyncio.run(twin.get_session(session)).id == session
     with pytest.raises(TypeError, match="path of a file of certificates"):
         pickle.dumps(Client("https://127.0.0.1", tls=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)))
+
+
+def test_the_user_agent_names_the_client_and_its_version(connect, proxy):
+    connect(proxy.url).wait_until_ready()
+    for folder in (REPOSITORY, REPOSITORY / "clients"):
+        version = tomllib.loads((folder / "pyproject.toml").read_text())["project"]["version"]
+        assert proxy.agents == {f"driftfront-client/{version}"}
+
+
+def test_a_callers_own_user_agent_wins(connect, proxy):
+    connect(proxy.url, user_agent="shop/7").wait_until_ready()
+    with pickle.loads(pickle.dumps(Client(proxy.url, user_agent="shop/7"))) as twin:
+        twin.wait_until_ready()
+    assert proxy.agents == {"shop/7"}
+    with pytest.raises(InvalidRequestError, match="user_agent must be printable"):
+        connect(proxy.url, user_agent="shop\r\nx-api-key: 1")
