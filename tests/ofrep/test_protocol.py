@@ -53,6 +53,8 @@ def test_a_success(post, session_id, body):
         (b'{"context": {"a": "\\ud800"}}', "PARSE_ERROR"),
         ('{"context": "phone"}', "INVALID_CONTEXT"),
         ('{"context": {"targetingKey": ["u"]}}', "INVALID_CONTEXT"),
+        ('{"context": {"driftfrontFlagType": "text"}}', "INVALID_CONTEXT"),
+        ('{"context": {"driftfrontFlagType": ["string"]}}', "INVALID_CONTEXT"),
         ('{"context": {"basket": NaN}}', "INVALID_CONTEXT"),
         (f'{{"context": {{"targetingKey": "{"u" * 300}"}}}}', "INVALID_CONTEXT"),
         (f'{{"context": {{"note": "{"x" * 9000}"}}}}', "INVALID_CONTEXT"),
@@ -78,7 +80,8 @@ def test_the_other_refusals(post, admin, session_id):
     assert failure(post("{}", flag="")) == (400, "GENERAL")
     admin.select_batch(session_id, 10)
     full = post("{}")
-    assert (failure(full), full.headers["retry-after"]) == ((429, "GENERAL"), "1")
+    assert failure(full) == (400, "GENERAL")
+    assert "pending" in full.json()["errorDetails"]
 
 
 def test_a_policy_that_takes_no_context_still_takes_a_targeting_key(post, admin, session_id):

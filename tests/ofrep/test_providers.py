@@ -12,6 +12,7 @@ import pytest
 from openfeature import api
 from openfeature.contrib.provider.ofrep import OFREPProvider
 from openfeature.evaluation_context import EvaluationContext
+from openfeature.hook import Hook
 
 from driftfront_client import DEFAULT_URL
 from tests.ofrep.keys import ADMIN_KEY, CLIENT_KEY, NARROW_KEY, READ_KEY
@@ -28,35 +29,52 @@ def node(*words, env=None):
     return subprocess.check_output([require_tool("node"), *words], cwd=NODE_FOLDER, env=env)
 
 
-def with_node(url, key, flag, default, context):
-    kind = re.sub("Integer|Float", "Number", KINDS[type(default)])
-    asked = {"url": url, "key": key, "kind": kind, "flag": flag, "fallback": default}
-    return json.loads(node("evaluate.js", json.dumps(asked | {"context": context})))
+def with_node(url, key, hooked, calls):
+    typed = [(re.sub("Integer|Float", "Number", KINDS[type(call[1])]), *call) for call in calls]
+    asked = {"url": url, "key": key, "hooked": hooked, "calls": typed}
+    return json.loads(node("evaluate.js", json.dumps(asked)))
 
 
-def with_python(url, key, flag, default, context):
+class StateTheType(Hook):
+    def before(self, hook_context, hints):
+        return EvaluationContext(attributes={"driftfrontFlagType": hook_context.flag_type.value})
+
+
+def with_python(url, key, hooked, calls):
     headers = {"Authorization": f"Bearer {key}"}
     provider = OFREPProvider(url, headers_factory=lambda: headers, timeout=30)
     provider.session.trust_env = False
     api.set_provider_and_wait(provider)
-    attributes = {name: value for name, value in context.items() if name != "targetingKey"}
-    get = getattr(api.get_client(), f"get_{KINDS[type(default)].lower()}_details")
+    client = api.get_client()
+    client.add_hooks([StateTheType()] if hooked else [])
     with provider.session:
-        got = get(flag, default, EvaluationContext(context.get("targetingKey"), attributes))
+        for flag, default, context in calls:
+            attributes = {name: value for name, value in context.items() if name != "targetingKey"}
+            get = getattr(client, f"get_{KINDS[type(default)].lower()}_details")
+            got = get(flag, default, EvaluationContext(context.get("targetingKey"), attributes))
+            yield {
+                "value": got.value,
+                "variant": got.variant,
+                "metadata": got.flag_metadata,
+                "error": got.error_code and got.error_code.value,
+            }
     api.clear_providers()
-    error = got.error_code and got.error_code.value
-    return {
-        "value": got.value,
-        "variant": got.variant,
-        "metadata": got.flag_metadata,
-        "error": error,
-    }
 
 
 @pytest.fixture(params=[with_python, with_node], ids=["python", "node"])
-def evaluate(request, locked_url, session_id):
+def in_turn(request, locked_url):
+    """Gives each (flag, default, context) to one provider."""
+
+    def call(*calls, key=CLIENT_KEY, hooked=False):
+        return [SimpleNamespace(**got) for got in request.param(locked_url, key, hooked, calls)]
+
+    return call
+
+
+@pytest.fixture
+def evaluate(in_turn, session_id):
     def call(default="default", key=CLIENT_KEY, flag=session_id, **context):
-        return SimpleNamespace(**request.param(locked_url, key, flag, default, context))
+        return in_turn((flag, default, context), key=key)[0]
 
     return call
 
@@ -101,6 +119,33 @@ def test_each_error_has_its_code_and_gives_the_default(evaluate, admin, session_
     assert [(got.error, got.value) for _, got in failures] == [
         (code, "default") for code, _ in failures
     ]
+
+
+def test_a_session_at_its_limit_pauses_no_other_flag(in_turn, admin, session_id):
+    full, other = (admin.create_session(session_id + end, ["a"], ["click"]).id for end in "12")
+    admin.select_batch(full, 10)
+    got = in_turn((full, "default", {}), (other, "default", {}))
+    assert [(each.error, each.value) for each in got] == [("GENERAL", "default"), (None, "a")]
+
+
+@pytest.mark.parametrize(
+    ("payloads", "right", "wrong"),
+    [
+        (None, ["default"], [False, 0, 0.5, {}]),
+        ({"a": True, "b": False}, [False], ["default", 0, 0.5, {}]),
+        ({"a": 2, "b": 3}, [0, 0.5], ["default", False, {}]),
+        ({"a": {"size": 1}, "b": [1]}, [{}], ["default", False, 0]),
+        ({"a": {"size": 1}}, [], ["default", {}]),
+    ],
+)
+def test_with_the_hook_a_wrong_type_decides_nothing(
+    in_turn, admin, session_id, payloads, right, wrong
+):
+    # This policy refuses a context, so the type cannot have been taken for a feature.
+    admin.create_session(session_id, ["a", "b"], ["click"], payloads=payloads, policy="uniform")
+    got = in_turn(*((session_id, default, {}) for default in right + wrong), hooked=True)
+    assert [each.error for each in got] == [None] * len(right) + ["INVALID_CONTEXT"] * len(wrong)
+    assert admin.get_session(session_id).counts.selected == len(right)
 
 
 def test_the_page_on_other_languages(admin, locked_url, session_id):
