@@ -6,6 +6,8 @@ import pytest
 
 from driftfront.bandit import DEFAULT_POLICY, make_policy
 from driftfront.errors import CorruptSessionError, NewerFormatError
+from driftfront.sessions.state import snapshot
+from driftfront.store.records import FORMAT_VERSION
 
 
 def with_snapshot(worker):
@@ -70,10 +72,10 @@ def test_a_key_of_the_wrong_type_stops_a_write_before_it_begins(worker, stored, 
 
 def test_a_session_of_a_newer_release_is_refused_and_left_untouched(worker, stored):
     with_snapshot(worker)
-    stored.redis.hset(stored.keys["meta"], "format", 3)
+    stored.redis.hset(stored.keys["meta"], "format", FORMAT_VERSION + 1)
     before = stored.contents()
     for call in (worker.read, worker.select, worker.reset, worker.delete, worker.create):
-        with pytest.raises(NewerFormatError, match="format version 3"):
+        with pytest.raises(NewerFormatError, match=f"format version {FORMAT_VERSION + 1}"):
             call()
     (line,) = worker.run(worker.sessions.page(worker.session, "", 10))["sessions"]
     assert "Upgrade" in line["problem"]
@@ -82,7 +84,11 @@ def test_a_session_of_a_newer_release_is_refused_and_left_untouched(worker, stor
 
 def test_a_snapshot_of_a_newer_release_is_refused(worker, new_worker, stored):
     with_snapshot(worker)
-    rewrite(stored, "snapshot", lambda data: data[:4] + struct.pack("<H", 3) + data[6:])
+    rewrite(
+        stored,
+        "snapshot",
+        lambda data: data[:4] + struct.pack("<H", snapshot.VERSION + 1) + data[6:],
+    )
     before = stored.contents()
     with pytest.raises(NewerFormatError, match="snapshot"):
         new_worker().read()

@@ -44,7 +44,7 @@ def catch_up(session: str, state: SessionState, reply: Reply, stamp: bytes) -> N
 def fold_own(session: str, state: SessionState, packed_head: bytes, entry: bytes) -> None:
     """Fold the one entry of a lone job, which counts itself."""
     try:
-        changes = state.fold(entry)
+        changes = state.fold(entry) if entry else ()
     except snapshot.DAMAGE as error:
         raise snapshot.unreadable(session, "log") from error
     state.packed_head = packed_head
