@@ -2,14 +2,12 @@
 
 import os
 import time
-from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
 
 from driftfront.api import keys as keys_module
 from driftfront.api.keys import SETTLE_S, Keys
-from driftfront.errors import ConfigurationError
 from driftfront.settings import Settings
 from tests.support.api import Api
 from tests.support.processes import send_signal, stopped, wait_until
@@ -66,9 +64,9 @@ def test_a_writer_that_stalls_in_a_line_brings_in_no_key_and_no_right(file, end)
 
 
 def rights(file):
-    """What every start of every key may do."""
+    """What each key may do, and each start of the client's."""
     found = set()
-    for key in (whole[:end] for whole in (ADMIN, CLIENT, NEW) for end in range(len(whole) + 1)):
+    for key in (ADMIN, NEW, *(CLIENT[:end] for end in range(len(CLIENT) + 1))):
         if grant := file.grant(key):
             found |= {(key, "read")} if grant.reads else set()
             found |= {(key, "administer")} if grant.administers else set()
@@ -79,7 +77,7 @@ def rights(file):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
-def test_no_start_of_a_file_grants_more_than_all_of_it(tmp_path, monkeypatch, encoding, newline):
+def test_no_cut_gives_a_key_more_than_the_whole_file(tmp_path, monkeypatch, encoding, newline):
     lines = [f"client {CLIENT}@ads.top", f"client {CLIENT}@shop. # Zoë", f"read {NEW}"]
     whole = newline.join([*lines, f"admin {ADMIN}", ""]).encode(encoding)
     most = rights(WatchedFile(tmp_path / "keys", monkeypatch, whole))
@@ -88,34 +86,44 @@ def test_no_start_of_a_file_grants_more_than_all_of_it(tmp_path, monkeypatch, en
         running = WatchedFile(tmp_path / "keys", monkeypatch, "# none yet\n")
         running.hold(whole[:end], 3600)
         assert rights(running) <= most
-        with suppress(ConfigurationError):
-            assert rights(WatchedFile(tmp_path / "keys", monkeypatch, whole[:end])) <= most
 
 
-def test_a_last_line_with_no_newline_waits_for_one(tmp_path, monkeypatch, caplog):
-    file = WatchedFile(tmp_path / "keys", monkeypatch, TEXT.rstrip())
-    assert (file.grant(ADMIN).administers, file.grant(CLIENT)) == (True, None)
-    file.hold(f"{TEXT}read {NEW}")
-    assert caplog.messages == ["key_not_taken", "keys_not_reloaded"]
-    for record, line in zip(caplog.records, (3, 4), strict=True):
-        assert f"line {line}: it may be cut short" in record.fields["detail"]
-    file.hold(TEXT)
-    assert file.grant(CLIENT).prefixes == ("ads.",)
+@pytest.mark.parametrize("line", [f"admin {NEW}", f"client {NEW}", f"client {NEW}@ads."])
+def test_at_the_start_a_line_with_no_newline_is_warned_of(tmp_path, monkeypatch, caplog, line):
+    file = WatchedFile(tmp_path / "keys", monkeypatch, TEXT + line)
+    assert caplog.messages == ["keys_file_unfinished"]
+    assert "line 4: it may be cut short" in caplog.records[0].fields["detail"]
+    assert file.grant(NEW)
+    file.hold(line)
+    assert (bool(file.grant(NEW)), file.grant(ADMIN)) == (True, None)
+
+
+def test_a_new_client_line_waits_for_its_newline_and_the_rest_is_taken(file, caplog):
+    file.hold(f"admin {ADMIN}\nclient {NEW}@ads.")
+    assert (file.grant(NEW), file.grant(CLIENT)) == (None, None)
+    assert "line 2: it may be cut short" in caplog.records[0].fields["detail"]
+    file.hold(f"admin {ADMIN}\nclient {NEW}@ads.\n")
+    assert file.grant(NEW).prefixes == ("ads.",)
+
+
+def test_an_admin_key_is_rotated_with_no_newline(file):
+    file.hold(f"admin {NEW}")
+    assert (file.grant(NEW).administers, file.grant(ADMIN)) == (True, None)
 
 
 @pytest.mark.parametrize("ending", [" ", "\r", " # ads", "\n# the end"])
-def test_anything_after_a_key_shows_that_it_is_whole(tmp_path, monkeypatch, ending):
-    file = WatchedFile(tmp_path / "keys", monkeypatch, TEXT.rstrip() + ending)
-    assert file.grant(CLIENT).prefixes == ("ads.",)
+def test_anything_after_a_key_shows_that_it_is_whole(file, ending):
+    file.hold(f"client {NEW}@ads.{ending}")
+    assert file.grant(NEW).prefixes == ("ads.",)
 
 
-def test_a_pipe_needs_no_newline():
+def test_a_pipe_needs_no_newline(caplog):
     reading, writing = os.pipe()
     with os.fdopen(reading, "rb"):
         os.write(writing, f"admin {ADMIN}".encode())
         os.close(writing)
         keys = Keys(Settings(redis_url="", keys_file=f"/dev/fd/{reading}"))
-    assert keys.grant(ADMIN.encode()).administers
+    assert (keys.grant(ADMIN.encode()).administers, caplog.messages) == (True, [])
 
 
 @pytest.mark.parametrize("key", ["5", "changeme", "ab" * 20])

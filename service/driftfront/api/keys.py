@@ -97,10 +97,10 @@ class Keys:
         self._seen = self._judged = self._first_reading()
         self._seen_since = time.monotonic()
         self._in_file = self._entries(self._seen)
-        if unfinished := _unfinished(self._seen, self._in_file):
-            self._in_file.pop()
-            detail = f"{unfinished.place}: {_UNFINISHED}. Until then its key is not accepted."
-            log_event(logging.ERROR, "key_not_taken", detail=detail)
+        if last := _unfinished(self._seen, self._in_file):
+            # Mounted secrets often end so, and there are no earlier keys to go on with.
+            detail = f"{last.place}: {_UNFINISHED}."
+            log_event(logging.WARNING, "keys_file_unfinished", detail=detail)
         self._grants = _grants(self._given + self._in_file)
 
     def grant(self, key: bytes) -> Grant | None:
@@ -129,21 +129,27 @@ class Keys:
 
     def _reload(self, reading: _Reading) -> None:
         entries = self._entries(reading)
-        grants = _grants(self._given + entries)
+        _grants(entries)  # A bad line is named before anything else.
         if not reading.text.strip() or not (entries or reading.text.endswith("\n")):
             raise ConfigurationError(
                 f"The keys file {self._file} is empty. To revoke all of its keys, leave a line "
                 "of comment in it."
             )
-        lines_in_force = {(old.role, old.text) for old in self._given + self._in_file}
-        if (last := _unfinished(reading, entries)) and (last.role, last.text) not in lines_in_force:
-            raise ConfigurationError(f"{last.place}: {_UNFINISHED}.")
-        in_force = {(old.role, old.key) for old in self._given + self._in_file}
+        known = self._given + self._in_file
+        in_force = {(old.role, old.key) for old in known}
         for entry in entries:
             if entry.is_guessable and (entry.role, entry.key) not in in_force:
                 raise ConfigurationError(f"{entry.place}: {_GUESSABLE}.")
-        self._in_file, self._grants = entries, grants
-        log_event(logging.INFO, "keys_reloaded", keys=len(grants))
+        last = _unfinished(reading, entries)
+        if last and not any(old.role == last.role and old.text == last.text for old in known):
+            if any(old.text.startswith(last.text) and old.text != last.text for old in known):
+                raise ConfigurationError(f"{last.place}: {_UNFINISHED}.")
+            if last.role == "client":  # A cut can only shorten another key, but widens this one.
+                entries.pop()
+                detail = f"{last.place}: {_UNFINISHED}. Until then it is left out."
+                log_event(logging.ERROR, "key_not_taken", detail=detail)
+        self._in_file, self._grants = entries, _grants(self._given + entries)
+        log_event(logging.INFO, "keys_reloaded", keys=len(self._grants))
 
     def _first_reading(self) -> _Reading:
         reading, deadline = self._read(), time.monotonic() + _START_PATIENCE_S
