@@ -46,7 +46,7 @@ class Core:
         self.closed = False
         self.outages = Outages()
         self.unplayed = Unplayed(self.endpoint)
-        self.knows_no_event_ids_until = 0.0
+        self.knows_no_event_ids_until: dict[str, float] = {}  # By route.
         self._deadline_s = _checked(deadline_s)
         self._retries = None if retries is None else whole_number(retries, "retries", least=0)
         self._key = key

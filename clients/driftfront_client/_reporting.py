@@ -44,8 +44,13 @@ def cancel(core: Core, session: Name, deadline_s: Seconds | None, **ids: Name | 
     report = _report(calls.given(**ids))
     if _concerns_fallback(core, session, report):
         return SKIPPED
-    call = calls.post("/cancel", decoding.status, session, **report)
-    return (yield from core.perform(call, deadline_s))
+
+    def make_call(event_id: str | None) -> Call[str]:
+        return calls.post("/cancel", decoding.status, session, event_id=event_id, **report)
+
+    if "unit" in report:  # By the time of a retry, the unit may have another decision.
+        return (yield from _with_event_id(core, make_call, deadline_s))
+    return (yield from core.perform(make_call(None), deadline_s))
 
 
 def reward_batch(
@@ -126,16 +131,17 @@ def _with_event_id(
 ) -> Flow[T]:
     """An objective that sums its reports would count a retry twice, unless it bears an id.
 
-    A service of the first release refuses the field. It sums nothing, so it needs none.
+    A service of an earlier release refuses the field on some routes, and is asked without it.
     """
-    if time.monotonic() < core.knows_no_event_ids_until:
+    call = make_call(calls.new_id())
+    if time.monotonic() < core.knows_no_event_ids_until.get(call.target, 0):
         return (yield from core.perform(make_call(None), deadline_s))
-    attempts = core.attempts(make_call(calls.new_id()), deadline_s)
+    attempts = core.attempts(call, deadline_s)
     try:
         return (yield from core.attempt(attempts))
     except InvalidRequestError as error:
         if "event_id: there is no such field" not in error.detail:
             raise
-    core.knows_no_event_ids_until = time.monotonic() + _OLD_SERVICE_REMEMBERED_S
+    core.knows_no_event_ids_until[call.target] = time.monotonic() + _OLD_SERVICE_REMEMBERED_S
     attempts.call = make_call(None)
     return (yield from core.attempt(attempts))

@@ -109,6 +109,18 @@ def test_a_service_that_knows_no_event_ids_still_gets_its_rewards(client, proxy,
     assert [b"event_id" in body for body in proxy.bodies[1:]] == [True, False]
 
 
+def test_a_cancel_by_unit_repeats_an_id_unless_the_service_knows_none(connect, proxy, session):
+    client = connect(proxy.url)
+    client.select(session, unit="u")
+    refusal = b'{"code": "invalid_request", "detail": "event_id: there is no such field."}'
+    proxy.faults.extend([problem(503, "overloaded"), problem(422, "")._replace(body=refusal)])
+    assert client.cancel(session, unit="u") == "cancelled"
+    client.reward(session, client.select(session).decision_id, [1, 0])
+    first, retry, bare, _, reward = proxy.bodies[1:]
+    assert first == retry
+    assert [b"event_id" in body for body in (first, bare, reward)] == [True, False, True]
+
+
 @dataclass
 class Play:
     arm: str
