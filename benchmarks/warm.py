@@ -15,7 +15,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from arro3.io import infer_json_schema, read_json, write_parquet
+from pyarrow.json import read_json
+from pyarrow.parquet import write_table
 
 from benchmarks import servers
 from driftfront_client import Client
@@ -58,8 +59,7 @@ def _write_logs(folder: Path, count: int) -> None:
                 print(*row, sep=",", file=table)
             print(*row.values(), sep=",", file=table)
             print(json.dumps(row), file=objects)
-    schema = infer_json_schema(lines, max_records=_ROWS_A_WRITE)
-    write_parquet(read_json(lines, schema), folder / "log.parquet", max_row_group_size=100_000)
+    write_table(read_json(lines), folder / "log.parquet", row_group_size=100_000)
 
 
 def _warm(url: str, session: str, log: Path, features: tuple[str, ...]) -> tuple[int, float, float]:

@@ -11,7 +11,8 @@ import tarfile
 import zipfile
 
 import openpyxl
-from arro3.io import infer_json_schema, read_json, write_parquet
+import pyarrow as pa
+from pyarrow import parquet
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -32,9 +33,12 @@ def as_json_lines(rows):
 
 
 def as_parquet(rows):
-    lines, file = as_json_lines(rows), io.BytesIO()
-    table = read_json(io.BytesIO(lines), infer_json_schema(io.BytesIO(lines))).read_all()
-    write_parquet(table, file, compression="snappy")
+    return parquet_of(pa.Table.from_struct_array(pa.array(rows)))
+
+
+def parquet_of(table, **options):
+    file = io.BytesIO()
+    parquet.write_table(table, file, **options)
     return file.getvalue()
 
 

@@ -35,7 +35,7 @@ def read(tmp_path):
             positions = list(map(table.header.position, wanted))
             return [
                 (line, *map(cell_text, row))
-                for lines, columns in table.blocks(positions, on_bad_row)
+                for lines, columns, _ in table.blocks(positions, on_bad_row)
                 for line, *row in zip(lines, *(columns[at] for at in positions), strict=True)
             ]
 
@@ -132,7 +132,7 @@ def test_memory_does_not_grow_with_the_rows(tmp_path, write):
         tracemalloc.start()
         try:
             with read_table(tmp_path / "t", ["arm"]) as table:
-                assert sum(len(lines) for lines, _ in table.blocks([0], stop)) == rows
+                assert sum(len(lines) for lines, *_ in table.blocks([0], stop)) == rows
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
@@ -147,4 +147,4 @@ def test_a_csv_file_loads_no_other_reader(tmp_path):
         "with read_table('t', ['arm']): print(*sys.modules)"
     )
     loaded = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, text=True)
-    assert not {"arro3", "openpyxl", "backports.zstd"} & set(loaded.split())
+    assert not {"pyarrow", "openpyxl", "backports.zstd"} & set(loaded.split())

@@ -92,7 +92,7 @@ class _Export:
         ]
 
     def entries(self, cells: Cells) -> Iterator[Entry]:
-        faults: dict[int, str] = {}
+        faults = dict(cells.faults)
 
         def numbers(at: int) -> list[float]:
             values, unreadable = self.numbers.column(at, cells.columns[at], cells.lines)

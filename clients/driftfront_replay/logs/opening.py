@@ -13,10 +13,10 @@ from driftfront_replay.files import InputError, OnRead, PathLike, quoted
 from driftfront_replay.files.spool import Spool, spooled
 from driftfront_replay.logs.absences import absence_warning, find_absences, without_absent
 from driftfront_replay.logs.independence import looks_sorted, made_independent
-from driftfront_replay.logs.rows import NO_ARM, BadRows, Log, Rows
+from driftfront_replay.logs.rows import NO_ARM, BadRows, Log, Rows, TableChunk
 from driftfront_replay.logs.stray_arms import RealArms, real_arms
 from driftfront_replay.logs.table_options import RewardColumn, TableOptions
-from driftfront_replay.logs.table_reader import TableChunk, TableReader, open_plays
+from driftfront_replay.logs.table_reader import TableReader, open_plays
 from driftfront_replay.logs.totals import find_counts
 from driftfront_replay.logs.uniformity import (
     arm_counts,

@@ -31,6 +31,19 @@ class Rows(NamedTuple):
         return Rows(self.pool, self.shown[rows], self.rewards[rows], contexts)
 
 
+class TableChunk(NamedTuple):
+    lines: NDArray[np.int64]
+    arms: NDArray[np.int16]
+    """Positions in the reader's `arms`."""
+    rewards: NDArray[np.float64]
+    propensities: NDArray[np.float64]
+    """All ones when the table has no such column."""
+    counts: NDArray[np.float64]
+    """Rows by the reader's `count_columns`; NaN where a column that was guessed has no number."""
+    contexts: NDArray[np.object_] | None
+    """Each row's, as JSON."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Log:
     """A log of uniformly random choices, known to be sound from its first row to its last."""

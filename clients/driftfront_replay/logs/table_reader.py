@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from driftfront_replay.files import InputError, OnRead, PathLike, quoted
 from driftfront_replay.logs.arm_column import ArmColumn, NameArm
-from driftfront_replay.logs.rows import BadRows
+from driftfront_replay.logs.rows import BadRows, TableChunk
 from driftfront_replay.logs.table_context import ContextColumns, named_columns
 from driftfront_replay.logs.table_options import RewardColumn, TableOptions
 from driftfront_replay.logs.totals import count_candidates
@@ -30,19 +30,6 @@ _PROPENSITY_NAMES = (
 _DECISION_LOG = ("decision_id", "outcome", "probability", "eligible")
 
 Faults = dict[int, str]
-
-
-class TableChunk(NamedTuple):
-    lines: NDArray[np.int64]
-    arms: NDArray[np.int16]
-    """Positions in the reader's `arms`."""
-    rewards: NDArray[np.float64]
-    propensities: NDArray[np.float64]
-    """All ones when the table has no such column."""
-    counts: NDArray[np.float64]
-    """Rows by the reader's `count_columns`; NaN where a column that was guessed has no number."""
-    contexts: NDArray[np.object_] | None
-    """Each row's, as JSON."""
 
 
 @contextmanager
@@ -159,6 +146,7 @@ class TableReader:
             texts, too_large = self._context.read(cells)
             contexts, faults = np.array(texts, object), too_large | faults
 
+        faults.update(cells.faults)
         for row in sorted(faults):
             if kept[row]:
                 kept[row] = False

@@ -2,14 +2,12 @@
 
 import re
 from collections.abc import Collection, Iterable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from driftfront_replay.logs.rows import TableChunk
 from driftfront_replay.tables import Header
-
-if TYPE_CHECKING:
-    from driftfront_replay.logs.table_reader import TableChunk
 
 _PLAYS = {
     *("impressions", "impression", "impr", "imps", "plays", "pulls", "trials", "samples"),
@@ -57,7 +55,7 @@ def names_a_sum(column: str) -> bool:
 
 
 def find_counts(
-    chunks: Iterable["TableChunk"], candidates: Sequence[str], rewards: Sequence[str], arms: int
+    chunks: Iterable[TableChunk], candidates: Sequence[str], rewards: Sequence[str], arms: int
 ) -> list[CountColumn]:
     """The candidates whose values bear their names out, the likeliest first.
 

@@ -6,9 +6,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from driftfront_replay.files import quoted
-from driftfront_replay.logs.rows import NO_ARM, Rows
+from driftfront_replay.logs.rows import NO_ARM, Rows, TableChunk
 from driftfront_replay.logs.stray_arms import RealArms
-from driftfront_replay.logs.table_reader import TableChunk
 
 _ROUNDING = 0.05
 _FEWEST_MATCHES = 10

@@ -76,6 +76,7 @@ def load_table_world(path: PathLike, label: str, traffic: Traffic) -> TableWorld
                     faults[row] = f"{quoted(label)} is missing"
                 elif len(name) > MAX_NAME_LENGTH:
                     faults[row] = f"{quoted(label)} is over {MAX_NAME_LENGTH} characters"
+            faults.update(cells.faults)
             if faults:
                 raise InputError(path, faults[min(faults)], cells.lines[min(faults)])
             labels += names

@@ -35,6 +35,8 @@ def is_text(text: str) -> bool:
 
 def cell_text(cell: Any) -> str:
     """A cell as a CSV export would have it. A whole number has no fraction: 20, not 20.0."""
+    if isinstance(cell, Decimal) and cell != int(cell):
+        return f"{cell:f}".rstrip("0")
     cell = as_json(cell)
     if isinstance(cell, str):
         return cell
@@ -45,6 +47,8 @@ def as_json(cell: Any) -> Any:
     """A cell in the types of JSON."""
     if isinstance(cell, str | int) or cell is None:
         return cell
+    if isinstance(cell, Decimal) and cell == int(cell):
+        return int(cell)  # An id may have more digits than a float keeps.
     if isinstance(cell, float | Decimal):
         number = float(cell)
         if number - number != 0:
@@ -54,6 +58,4 @@ def as_json(cell: Any) -> Any:
         return {str(key): as_json(value) for key, value in cell.items()}
     if isinstance(cell, list | tuple):
         return [as_json(item) for item in cell]
-    if isinstance(cell, bytes):
-        return cell.decode(errors="backslashreplace")
     return cell.isoformat() if isinstance(cell, datetime.date | datetime.time) else str(cell)

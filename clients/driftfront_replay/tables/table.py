@@ -1,6 +1,7 @@
 """What every format of table gives."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
 from driftfront_replay.files import InputError
@@ -18,6 +19,8 @@ class Cells(NamedTuple):
     """Each row's line; in a Parquet file or a workbook, its number."""
     columns: dict[int, Sequence[Any]]
     """By position in the header."""
+    faults: Mapping[int, str] = MappingProxyType({})
+    """Why a row cannot be used, by its place in the block. The cell at fault is None."""
 
 
 class Table(Protocol):

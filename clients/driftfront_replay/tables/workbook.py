@@ -6,12 +6,18 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import IO, Any
 
-import openpyxl
+from openpyxl.utils import get_column_letter
 
 from driftfront_replay.files import InputError, PathLike, quoted
-from driftfront_replay.tables.cells import cell_text
+from driftfront_replay.tables.cells import CellError, cell_text
 from driftfront_replay.tables.header import HEADER_SEARCH_LINES, Header, Wanted, choose_header
-from driftfront_replay.tables.table import BLOCK_ROWS, Cells, OnBadRow, transposed
+from driftfront_replay.tables.table import BLOCK_ROWS, Cells, OnBadRow
+from driftfront_replay.tables.workbook_cells import open_workbook, rows_with_doubts, value_of
+
+_UNCOMPUTED = (
+    "has a formula that was never computed; recalculate the workbook in a spreadsheet program "
+    "and save it"
+)
 
 
 class WorkbookTable:
@@ -21,8 +27,7 @@ class WorkbookTable:
         self, path: PathLike, file: IO[bytes], wanted: Sequence[Wanted], sheet: str | None
     ) -> None:
         with _as_input_error(path):
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
-            sheets = _sheets(path, book.worksheets, sheet)
+            sheets = _sheets(path, open_workbook(file).worksheets, sheet)
             headers = {each: list(_candidates(path, each)) for each in sheets}
         fitting = [each for each in sheets if any(not one.lacks(wanted) for one in headers[each])]
         if len(fitting) > 1:
@@ -31,24 +36,44 @@ class WorkbookTable:
             raise InputError(path, cause)
         candidates = [header for each in fitting or sheets for header in headers[each]]
         self.header = choose_header(path, candidates, wanted)
-        self._sheet = fitting[0]
+        self._file, self._sheet = file, fitting[0]
 
     def blocks(self, positions: Sequence[int], on_bad_row: OnBadRow) -> Iterator[Cells]:
-        names, first = self.header.names, (self.header.line or 0) + 1
-        rows = self._sheet.iter_rows(min_row=first, max_col=len(names), values_only=True)
-        numbered = enumerate(rows, first)
+        rows = rows_with_doubts(self._file, self._sheet, len(self.header.names))
+        numbered = islice(enumerate(rows, 1), self.header.line, None)
+        filled = (
+            (line, row, uncomputed)
+            for line, (row, uncomputed) in numbered
+            if self._holds_data(row) or not uncomputed.isdisjoint(positions)
+        )
         while True:
             with _as_input_error(self.header.path):
-                block = list(islice(numbered, BLOCK_ROWS))
+                block = list(islice(filled, BLOCK_ROWS))
+                cells = self._cells(block, positions)
             if not block:
                 return
-            kept = {
-                line: row
-                for line, row in block
-                if any(cell is not None and str(cell).strip() for cell in row)
-                and [cell or "" for cell in row] != names
-            }
-            yield from transposed(list(kept), list(kept.values()), positions)
+            yield cells
+
+    def _holds_data(self, row: Sequence[Any]) -> bool:
+        values = [cell.value for cell in row]
+        is_empty = all(value is None or not str(value).strip() for value in values)
+        is_header = [value or "" for value in values] == self.header.names
+        return not (is_empty or is_header)
+
+    def _cells(self, block: list[tuple[int, Any, set[int]]], positions: Sequence[int]) -> Cells:
+        columns: dict[int, Sequence[Any]] = {}
+        faults: dict[int, str] = {}
+        for at in positions:
+            columns[at] = values = [None] * len(block)
+            for place, (line, row, uncomputed) in enumerate(block):
+                try:
+                    if at in uncomputed:
+                        raise CellError(_UNCOMPUTED)
+                    values[place] = value_of(row[at])
+                except CellError as error:
+                    cell = f"{get_column_letter(at + 1)}{line} ({quoted(self.header.name(at))})"
+                    faults.setdefault(place, f"the cell {cell} {error}")
+        return Cells([line for line, *_ in block], columns, faults)
 
 
 def _sheets(path: PathLike, sheets: Sequence[Any], name: str | None) -> list[Any]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from driftfront_client import Objective
 from driftfront_replay.files import InputError, PathLike, quoted
-from driftfront_replay.logs.table_reader import TableChunk, TableReader
+from driftfront_replay.logs.rows import TableChunk
+from driftfront_replay.logs.table_reader import TableReader
 from driftfront_replay.logs.totals import find_counts, names_a_mean, names_a_sum
 from driftfront_replay.warming.options import WarmOptions
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from driftfront_replay.files import InputError, PathLike, quoted
-from driftfront_replay.logs.rows import BadRows
-from driftfront_replay.logs.table_reader import Faults, TableChunk, count_faults
+from driftfront_replay.logs.rows import BadRows, TableChunk
+from driftfront_replay.logs.table_reader import Faults, count_faults
 from driftfront_replay.warming.layout import Layout
 from driftfront_replay.warming.options import WarmOptions
 
