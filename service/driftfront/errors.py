@@ -109,10 +109,10 @@ class HeadersTooLargeError(ServiceError):
 class CorruptSessionError(ServiceError):
     status, code = 500, "corrupt_session"
 
-    def __init__(self, session: str, cause: str) -> None:
+    def __init__(self, session: str, cause: str, *, can_be_reset: bool = False) -> None:
         super().__init__(
-            f"The stored data of session {quoted(session)} is damaged: {cause}. "
-            "Import it from a backup, or delete it and create it again."
+            f"The stored data of session {quoted(session)} is damaged: {cause}. Import it from a "
+            f"backup, {'reset it, ' if can_be_reset else ''}or delete it and create it again."
         )
 
 

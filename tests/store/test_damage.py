@@ -60,6 +60,59 @@ def test_a_damaged_session_is_named_and_spares_the_others(worker, new_worker, st
     assert worker.create()["counts"]["selected"] == 0
 
 
+def edited(worker):
+    worker.update(add_arms=["d"], retire_arms=["a"], ranges={"income": [0, 5]}, log_size=100)
+    worker.play(5, lambda _: [1, 4])
+
+
+@pytest.mark.parametrize("is_warm", [False, True])
+@pytest.mark.parametrize(
+    "damage",
+    ["snapshot cut short", "snapshot overwritten", "snapshot gone", "entry gone", "log gone"],
+)
+def test_a_reset_mends_a_lost_snapshot_or_log(worker, new_worker, stored, damage, is_warm):
+    worker.create(log_size=10)
+    worker.update(rename_arms={"c": "see"}, payloads={"b": [1]})
+    with_snapshot(worker)
+    if damage != "log gone":
+        edited(worker)
+    worker.select()
+    before, logged = worker.read(), worker.log()
+    DAMAGE[damage](stored)
+    after = (worker if is_warm else new_worker()).reset()
+    assert after["config"] == before["config"]
+    counts = before["counts"]
+    assert after["counts"] == counts | {"pending": 0, "cancelled": counts["pending"]}
+    assert new_worker().log() == logged
+    new_worker().play(3, lambda _: [1, 1])
+    assert worker.read() == new_worker().read()
+    assert sum(arm["total_samples"] for arm in worker.read()["arms"]) == 3
+
+
+@pytest.mark.parametrize("damage", ["snapshot cut short", "snapshot overwritten"])
+def test_a_reset_does_without_an_outline_if_it_can(worker, new_worker, stored, damage):
+    """Release 2 stored none."""
+    with_snapshot(worker)
+    edited(worker)
+    DAMAGE[damage](stored)
+    stored.redis.hdel(stored.keys["meta"], "outline", "outline_of")
+    stored.redis.xdel(stored.keys["recent"], "0-1")
+    if damage == "snapshot cut short":
+        assert new_worker().reset()["config"].arms == ["b", "c", "d"]
+        return
+    before = stored.redis.xrange(stored.keys["settled"])
+    with pytest.raises(CorruptSessionError, match="cannot be reset"):
+        new_worker().reset()
+    assert stored.redis.xrange(stored.keys["settled"]) == before
+
+
+def test_a_reset_finds_the_configuration_in_a_log_that_is_whole(worker, new_worker, stored):
+    worker.create()
+    edited(worker)
+    stored.redis.hset(stored.keys["meta"], mapping={"snapshot": "garbage", "snapshot_at": "0-1"})
+    assert new_worker().reset()["config"].arms == ["b", "c", "d"]
+
+
 @pytest.mark.parametrize("part", ["recent", "units"])
 def test_a_key_of_the_wrong_type_stops_a_write_before_it_begins(worker, stored, part):
     worker.create()

@@ -1,18 +1,19 @@
 """The use cases, as one worker offers them."""
 
-import asyncio
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
-from driftfront.errors import ServiceError, SessionExistsError, quoted
+from driftfront.errors import CorruptSessionError, ServiceError, SessionExistsError, quoted
 from driftfront.legacy import upgrade
 from driftfront.legacy.format_1.conversion import first_fingerprint
-from driftfront.sessions.lanes.jobs import Amending, Reading
+from driftfront.sessions import rescue
+from driftfront.sessions.lanes.jobs import Amending, Cost, Reading
 from driftfront.sessions.lanes.lanes import Lanes
 from driftfront.sessions.lanes.observing import Observation, Observed, Observing, Source
 from driftfront.sessions.lanes.reporting import Report, Reporting
 from driftfront.sessions.lanes.selection import Selecting
+from driftfront.sessions.lanes.threads import in_thread
 from driftfront.sessions.reading.decision_log import DecisionLog, Extent, Period
 from driftfront.sessions.reading.listing import list_sessions
 from driftfront.sessions.reading.views import history_view, prediction_view, session_view
@@ -32,6 +33,8 @@ T = TypeVar("T")
 # An exchange closes a bounded number of windows. A read waits for this many such steps.
 _MAX_CLOSING_STEPS = 100
 _ALL_TIME = Period()
+# A document's cost depends on what was learned, and can be many times this.
+_DOCUMENT, _PREDICTION = Cost(40, is_heavy=True), Cost(10, is_heavy=False)
 
 
 class Sessions:
@@ -65,15 +68,16 @@ class Sessions:
 
     async def create(self, session: str, given: SessionConfig) -> tuple[bool, documents.Session]:
         """Whether it is new. A configuration that the session has had is no conflict."""
-        config = await asyncio.to_thread(checked, given)
+        config = await in_thread(checked, given)
         try:
-            is_new = await self.store.create(
-                session, await asyncio.to_thread(amendments.creation, config)
-            )
+            is_new = await self.store.create(session, await in_thread(amendments.creation, config))
         except OlderFormatError:
             is_new = False
         document, had = await self.read(
-            session, lambda state: (session_view(session, state), state.fingerprints), renews=True
+            session,
+            lambda state: (session_view(session, state), state.fingerprints),
+            renews=True,
+            cost=_DOCUMENT,
         )
         if config.fingerprint() not in had and first_fingerprint(given) not in had:
             raise SessionExistsError(
@@ -86,11 +90,11 @@ class Sessions:
 
     async def describe(self, session: str) -> documents.Session:
         """Its configuration, its counts, and what it has learned."""
-        return await self.read(session, partial(session_view, session))
+        return await self.read(session, partial(session_view, session), cost=_DOCUMENT)
 
     async def history(self, session: str) -> documents.HistoryBuckets:
         """Its traffic and mean rewards over time."""
-        return await self.read(session, history_view)
+        return await self.read(session, history_view, cost=_DOCUMENT)
 
     async def decision_log(self, session: str, period: Period = _ALL_TIME) -> DecisionLog:
         """A reader of the decisions that have been settled by now."""
@@ -107,7 +111,15 @@ class Sessions:
 
     async def reset(self, session: str) -> documents.Session:
         """Forget what was learned and all units, and cancel the pending decisions."""
-        return await self._lanes.run(session, Amending(None, partial(session_view, session)))
+        try:
+            return await self._lanes.run(session, Amending(None, partial(session_view, session)))
+        except CorruptSessionError as damage:
+            try:
+                await rescue.reset(self.store, session)
+            except OlderFormatError:
+                cause = "it is of an earlier format, and cannot be converted or reset"
+                raise CorruptSessionError(session, cause) from damage
+            return await self.describe(session)
 
     async def delete(self, session: str) -> None:
         """Remove all its data."""
@@ -149,7 +161,7 @@ class Sessions:
         self, session: str, preferences: Preferences, context: Mapping[str, Any] | None
     ) -> Awaitable[documents.Prediction]:
         """Each arm's means and probability for such a request. It changes nothing."""
-        return self.read(session, partial(prediction_view, preferences, context))
+        return self.read(session, partial(prediction_view, preferences, context), cost=_PREDICTION)
 
     def report(
         self, session: str, reports: Sequence[Report]
@@ -169,7 +181,12 @@ class Sessions:
         return self._lanes.run(session, Observing(observations, at_once=at_once, source=source))
 
     async def read(
-        self, session: str, view: Callable[[SessionState], T], *, renews: bool = False
+        self,
+        session: str,
+        view: Callable[[SessionState], T],
+        *,
+        renews: bool = False,
+        cost: Cost | None = None,
     ) -> T:
         """Look at the state once the windows that are due have closed."""
 
@@ -177,6 +194,8 @@ class Sessions:
             return [] if state.head.has_overdue_windows else [view(state)]
 
         for _ in range(_MAX_CLOSING_STEPS):
-            if seen := await self._lanes.run(session, Reading(view_when_settled, renews=renews)):
+            if seen := await self._lanes.run(
+                session, Reading(view_when_settled, renews=renews, cost=cost)
+            ):
                 return seen[0]
-        return await self._lanes.run(session, Reading(view))
+        return await self._lanes.run(session, Reading(view, cost=cost))

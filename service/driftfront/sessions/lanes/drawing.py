@@ -1,5 +1,6 @@
 """Drawing arms: from the policy, from a holdout beside it, and for the places of a slate."""
 
+import math
 import struct
 from hashlib import blake2b
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from driftfront.bandit import Context, Features
 from driftfront.bandit.values import Ints
+from driftfront.sessions.lanes.threads import pause
 from driftfront.sessions.state.circumstances import holdout_probabilities
 from driftfront.sessions.state.fold import SessionState
 from driftfront.store.records import CONSTRAINTS_MET, HAS_CONTEXT, HOLDOUT, IN_SLATE
@@ -15,6 +17,14 @@ Drawn = tuple[int, float, int]
 """An arm's row, the probability that it had before any holdout's side was known, and flags."""
 
 _NUMBER = struct.Struct("<Q")
+_IMPOSSIBLE = "the policy gave a probability that is not a number"
+
+
+def _possible(chances: list[float]) -> list[float]:
+    """What is not a number must reach neither the log nor a caller."""
+    if not math.isfinite(sum(chances)):
+        raise ValueError(_IMPOSSIBLE)
+    return chances
 
 
 class Drawing:
@@ -80,7 +90,7 @@ class Drawing:
         self._next += count
         self._uncounted = rows.tolist()
         # As flags, True is CONSTRAINTS_MET.
-        return list(zip(self._uncounted, chances.tolist(), met.tolist(), strict=True))
+        return list(zip(self._uncounted, _possible(chances.tolist()), met.tolist(), strict=True))
 
     def in_context(self, context: Context, features: Features | None) -> Drawn:
         """One such decision, for these features."""
@@ -94,7 +104,7 @@ class Drawing:
         rows, chances, met = state.policy.choose(context, state.draw_seed, self._next, 1)
         self._next += 1
         self._uncounted = [row := rows.item()]
-        return row, chances.item(), met.item() | (HAS_CONTEXT if features else 0)
+        return row, _possible(chances.tolist())[0], met.item() | (HAS_CONTEXT if features else 0)
 
     def _from_holdout(self, context: Context) -> Drawn:
         """Its probability is the policy's alone, for the caller to mix."""
@@ -103,6 +113,8 @@ class Drawing:
         row = int(rows[int(self._uniform(b"arm" + _NUMBER.pack(self._next)) * len(rows))])
         self._next += 1
         self._uncounted = [row]
+        if not chances[row] >= 0:
+            raise ValueError(_IMPOSSIBLE)
         return row, float(chances[row]), HOLDOUT | CONSTRAINTS_MET * met
 
     def _current(self, context: Context) -> Context:
@@ -110,7 +122,8 @@ class Drawing:
         return context if in_flight is context.in_flight else context._replace(in_flight=in_flight)
 
     def _counted(self) -> Ints:
-        """Each arm's decisions in flight, with this round's."""
+        """Each arm's decisions in flight, with this round's. Every call to the policy needs it."""
+        pause()
         rows, self._uncounted = self._uncounted, []
         if len(rows) == 1:
             self._in_flight = self._in_flight.copy()

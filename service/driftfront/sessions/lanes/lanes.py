@@ -64,12 +64,12 @@ class Lanes:
         await asyncio.gather(*self._draining)
 
     def _enqueue(self, lane: Lane, job: Job[Any]) -> "asyncio.Future[None]":
-        if len(lane.queue) >= self._max_queued_in_lane:
+        if len(lane.backlog.jobs) >= self._max_queued_in_lane:
             raise OverloadedError("The request found this session's queue full")
         if lane.is_busy and lane.state:
             job.work_ahead(lane.state.scale)
         job.future, job.queued_at = asyncio.Future(), time.monotonic()
-        lane.queue.append(job)
+        lane.backlog.add(job, lane.state if lane.is_busy else None)
         if not lane.is_busy:
             lane.is_busy = True
             self._start_draining(lane)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, NotRequired
 from typing_extensions import TypedDict
 
 from driftfront.errors import InvalidRequestError, RewardConflictError, ServiceError, quoted
-from driftfront.sessions.lanes.jobs import HEAVY_CONTEXTS, Job
+from driftfront.sessions.lanes.jobs import Job, calls_for
 from driftfront.sessions.lanes.reporting import STATUSES
 from driftfront.sessions.schema.documents import Status
 from driftfront.sessions.state import contexts
@@ -56,9 +56,7 @@ class Observing(Job[Observed]):
         self._source = source
         self.size = len(observations)
         self.goes_alone = at_once
-        self.is_heavy = self.size >= HEAVY_CONTEXTS and any(
-            observation.get("context") for observation in observations
-        )
+        self.calls = calls_for(filter(None, (each.get("context") for each in observations)))
 
     def prepare(self, state: SessionState, request: Request) -> None:
         self._first = len(request.observations)

@@ -6,12 +6,10 @@ of their callers can tell.
 """
 
 import asyncio
-from collections import deque
 from collections.abc import Callable
-from typing import Any
 
-from driftfront.sessions.lanes.jobs import Job
-from driftfront.sessions.lanes.round import Round, first_jobs
+from driftfront.sessions.lanes.backlog import Backlog
+from driftfront.sessions.lanes.round import Round
 from driftfront.sessions.state.fold import SessionState
 from driftfront.store.exchange import MAX_ITEMS, Request
 
@@ -28,11 +26,12 @@ class Overlap:
         self.next_round: Round | None = None
         """Its jobs are still at the head of the queue."""
 
-    async def work(self, state: SessionState, queue: deque[Job[Any]], sent: Request) -> None:
+    async def work(self, state: SessionState, backlog: Backlog, sent: Request) -> None:
         """Run this beside the exchange of `sent`."""
         await asyncio.sleep(0)  # The link sends on this turn of the loop.
         self.fold()
-        round_ = Round(first_jobs(queue))
+        round_ = backlog.next_round(state)
+        backlog.weigh(round_, state)
         # A smaller round would do better to wait for more jobs.
         is_large = 2 * sum([job.size for job in round_.waiting]) > MAX_ITEMS
         if is_large and not (round_.is_heavy or state.is_heavy):

@@ -1,6 +1,5 @@
 """The jobs that share an exchange: everything about it that is not I/O."""
 
-from collections.abc import Iterable
 from operator import attrgetter
 from typing import Any
 
@@ -8,34 +7,23 @@ from driftfront.errors import ServiceError
 from driftfront.sessions.lanes.jobs import Job
 from driftfront.sessions.lanes.selection import Selecting, draw
 from driftfront.sessions.state.fold import SessionState
-from driftfront.store.exchange import MAX_ITEMS, Reply, Request
+from driftfront.store.exchange import Reply, Request
 from driftfront.store.records import draws_of
 
 _is_heavy = attrgetter("is_heavy")
 
 
-def first_jobs(queue: Iterable[Job[Any]]) -> list[Job[Any]]:
-    """Those at the head of a queue that fit in one exchange."""
-    jobs: list[Job[Any]] = []
-    room = MAX_ITEMS
-    for job in queue:
-        if jobs and (job.size > room or job.goes_alone or jobs[0].goes_alone):
-            break
-        jobs.append(job)
-        room -= job.size
-    return jobs
-
-
 class Round:
     """Call `prepare` and `finish` in turn, until no job is `waiting`."""
 
-    __slots__ = ("_ahead", "_reserved_draw", "finished", "is_heavy", "waiting")
+    __slots__ = ("_ahead", "_reserved_draw", "finished", "guessed_s", "is_heavy", "waiting")
 
     def __init__(self, jobs: list[Job[Any]]) -> None:
         self._reserved_draw: int | None = None
         self._ahead: tuple[int, Request] | None = None
         self.waiting = jobs
         self.is_heavy = any(map(_is_heavy, jobs))
+        self.guessed_s = 0.0
         self.finished: list[Job[Any]] = []
 
     def prepare(self, state: SessionState | None) -> Request:

@@ -17,7 +17,8 @@ from driftfront.errors import (
     quoted,
 )
 from driftfront.sessions.lanes.drawing import Drawing, Drawn
-from driftfront.sessions.lanes.jobs import HEAVY_CONTEXTS, Job
+from driftfront.sessions.lanes.jobs import Job, calls_for
+from driftfront.sessions.lanes.threads import pause
 from driftfront.sessions.schema.config import SessionConfig
 from driftfront.sessions.schema.documents import Decision
 from driftfront.sessions.state import contexts
@@ -61,6 +62,7 @@ class Selecting(Job[list[Decision]]):
     decision or with a slate.
     """
 
+    can_wait = True
     _first = 0
     _is_as_drawn = True
 
@@ -73,7 +75,7 @@ class Selecting(Job[list[Decision]]):
         unit: str | None = None,
         is_slate: bool = False,
     ) -> None:
-        self.size = self.count = count
+        self.size = self.draws = self.count = count
         """A slate's `count` falls below its `size` if arms have been retired."""
         self._all_ids = self._ids = ids or list(islice(_fresh_ids, count))
         self._may_repeat = ids is not None
@@ -81,7 +83,8 @@ class Selecting(Job[list[Decision]]):
         self._given = given
         self._unit = digest(unit) if unit else b""
         self._is_slate = is_slate
-        self.is_heavy = (count if given or is_slate else 0) >= HEAVY_CONTEXTS
+        if given or is_slate or preferences is not NO_PREFERENCES:
+            self.calls = calls_for(given or [None]) * (count if is_slate else 1)
 
     def alone(self, state: SessionState) -> lone.LoneRequest | None:
         config, roster = state.config, state.roster
@@ -188,6 +191,7 @@ class Selecting(Job[list[Decision]]):
     def _accepted_contexts(self, state: SessionState) -> list[tuple[Any, bytes]]:
         accepted = []
         for index, context in enumerate(self._given):
+            pause()
             try:
                 accepted.append(contexts.accepted(context, state.declared, state.policy))
             except InvalidRequestError as error:

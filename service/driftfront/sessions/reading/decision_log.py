@@ -10,7 +10,8 @@ from pydantic_core import from_json
 from driftfront.errors import UnknownSessionError
 from driftfront.sessions.schema.documents import DecisionPage, LoggedDecision
 from driftfront.sessions.state import snapshot
-from driftfront.sessions.state.fold import FormerRanges, SessionState
+from driftfront.sessions.state.fold import SessionState
+from driftfront.sessions.state.knowledge import FormerRanges
 from driftfront.sessions.state.roster import Roster
 from driftfront.store import records
 from driftfront.store.keys import session_keys

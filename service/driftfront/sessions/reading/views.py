@@ -30,7 +30,7 @@ from driftfront.sessions.state.tally import (
 
 def session_view(session: str, state: SessionState) -> documents.Session:
     """What `GET /sessions/{id}` answers."""
-    return documents.Session(
+    document = documents.Session(
         id=session,
         created_at=state.created_ms / 1000,
         config=state.config,
@@ -42,6 +42,9 @@ def session_view(session: str, state: SessionState) -> documents.Session:
         features=_features(state),
         lift=_lift(state),
     )
+    if state.notices:
+        document["notices"] = list(state.notices)
+    return document
 
 
 def prediction_view(

@@ -166,8 +166,20 @@ class Lift(TypedDict):
     holdout_samples: int
 
 
+NoticeCode = Literal["policy_restarted", "policy_outgrown", "context_dropped"]
+
+
+class Notice(TypedDict):
+    """A loss of learning that nobody asked for: when it last happened, and how often it has."""
+
+    code: NoticeCode
+    time: float
+    count: int
+    detail: str
+
+
 class Session(TypedDict):
-    """A session's configuration, and all that it has learned."""
+    """A session's configuration, and all that it has learned. Most have no `notices`."""
 
     id: str
     created_at: float
@@ -179,6 +191,7 @@ class Session(TypedDict):
     arms: list[Arm]
     features: list[Feature]
     lift: dict[str, Lift] | None
+    notices: NotRequired[list[Notice]]
 
 
 class SessionSummary(TypedDict):

@@ -4,6 +4,7 @@ create  `config`, with the policy's options filled in, `draw_seed` and `policy_v
 update  `rename` ({old: new}), `add` and `retire` (arm names), `set` (the fields that change), and
         `policy_version`
 reset   `policy_version`
+relearn `cause` and `policy_version`: a worker has found the policy unsound
 
 All is checked here, before the commit, since nothing that was committed may make the fold raise.
 """
@@ -48,6 +49,12 @@ def reset(policy: Policy) -> Amendment:
     return {"kind": "reset", "policy_version": policy.version}
 
 
+def relearn(policy: Policy) -> Amendment:
+    """The amendment with which every worker replaces a policy that one has found unsound."""
+    cause = "had reached a state that it could not work with"
+    return {"kind": "relearn", "cause": cause, "policy_version": policy.version}
+
+
 def update(
     config: SessionConfig, roster: Roster, policy: Policy, patch: SessionPatch
 ) -> tuple[Amendment, SessionConfig] | None:
@@ -68,7 +75,7 @@ def update(
     after = checked(config.model_copy(update=fields), roster)
     if not (differences := after.differences(config)):
         return None
-    if added and "policy" not in differences:
+    if len(added) > len(retired) and "policy" not in differences:
         try:
             policy.check_size(len(roster.names))
         except PolicyError as error:

@@ -28,12 +28,9 @@ def accepted(
 
 
 def features_of(stored: bytes, declared: Declared) -> Features | None:
-    """The features of a stored context."""
+    """The features of a stored context. Raises PolicyError if it no longer fits `declared`."""
     if not stored:
         return None
     if not isinstance(context := from_json(stored), dict):
         raise ValueError("a context is not an object")
-    try:
-        return flatten(context, declared) or None
-    except PolicyError:
-        return None  # It was accepted under declarations that have changed since.
+    return flatten(context, declared) or None

@@ -1,26 +1,22 @@
 """What a change of configuration does to a session's state. What was learned stays."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
-from numpy.typing import NDArray
 
 from driftfront import bandit
 from driftfront.sessions.schema.config import SessionConfig
+from driftfront.sessions.state import relearning
 from driftfront.sessions.state.amendments import Amendment
+from driftfront.sessions.state.knowledge import Knowledge
 from driftfront.sessions.state.scale import Scale
 from driftfront.sessions.state.tally import ARM_ID
-
-if TYPE_CHECKING:
-    from driftfront.sessions.state.fold import SessionState
 
 MAX_FORMER_RANGES = 100
 
 
-def update(state: "SessionState", amendment: Amendment) -> None:
+def update(state: Knowledge, amendment: Amendment) -> None:
     """Apply an amendment of the kind "update"."""
     holdout_before = _holdout_arm_id(state)
-    fields, rows_before = amendment["set"], state.roster.ids
+    fields = amendment["set"]
     if renames := amendment["rename"]:
         state.roster = state.roster.renamed(renames)
         for index, change in enumerate(list(state.changes)):
@@ -33,22 +29,24 @@ def update(state: "SessionState", amendment: Amendment) -> None:
     )
     if _holdout_arm_id(state) != holdout_before:
         state.findings.restart_lift(state.opened)
+    old_scale = state.scale
     if "objectives" in fields:
         _change_ranges(state)
-    is_replaced = "policy" in fields
-    if (added or leaving) and not is_replaced:
-        try:
-            state.policy.change_arms(len(added), leaving)
-        except bandit.PolicyError:
-            # It has grown past its limit since the check. A new one is known to fit.
-            is_replaced = True
-    if is_replaced:
-        _change_policy(state, np.delete(np.arange(len(rows_before)), leaving))
     state.remember(state.config.fingerprint())
+    try:
+        _rescale(state.policy, old_scale, state.scale)
+        if "policy" in fields:
+            _replace_policy(state, leaving)
+        elif added or leaving:
+            _resize_policy(state, len(added), leaving)
+    except Exception as error:
+        relearning.after_failure(state, "could not follow an edit", error)
     state.derive()
+    if state.scale is not old_scale and not relearning.is_sound(state):
+        relearning.restart(state, "could not follow a change of range")
 
 
-def _holdout_arm_id(state: "SessionState") -> int | None:
+def _holdout_arm_id(state: Knowledge) -> int | None:
     """None without a holdout, and -1 for an even split. A renamed arm keeps its id."""
     if (holdout := state.config.holdout) is None:
         return None
@@ -56,7 +54,7 @@ def _holdout_arm_id(state: "SessionState") -> int | None:
 
 
 def _change_arms(
-    state: "SessionState", added: list[str], retired: list[str], leaving: list[int]
+    state: Knowledge, added: list[str], retired: list[str], leaving: list[int]
 ) -> None:
     state.open_bucket(state.second)
     state.roster = state.roster.changed(added, retired)
@@ -67,24 +65,44 @@ def _change_arms(
     state.sums = np.pad(np.delete(state.sums, leaving, axis=0), ((0, len(added)), (0, 0)))
 
 
-def _change_ranges(state: "SessionState") -> None:
-    old, new = state.scale, Scale(state.config.objectives)
-    former = (state.position, [objective.range for objective in old.objectives])
-    state.former_ranges = [*state.former_ranges, former][-MAX_FORMER_RANGES:]
+def _change_ranges(state: Knowledge) -> None:
+    former = (state.position, [objective.range for objective in state.scale.objectives])
+    kept = [*state.former_ranges, former]
+    if len(kept) > MAX_FORMER_RANGES:
+        # The oldest two become one that spans both, so the log never shows a reward cut shorter
+        # than it was learned.
+        (_, first), (until, second) = kept[:2]
+        spans = [(min(a[0], b[0]), max(a[1], b[1])) for a, b in zip(first, second, strict=True)]
+        kept[:2] = [(until, spans)]
+    state.former_ranges, state.scale = kept, Scale(state.config.objectives)
+
+
+def _rescale(policy: bandit.Policy, old: Scale, new: Scale) -> None:
     for column, ((was_0, was_1), (now_0, now_1)) in enumerate(
         zip(old.ends.tolist(), new.ends.tolist(), strict=True)
     ):
         if (was_0, was_1) != (now_0, now_1):
             width = now_1 - now_0
-            state.policy.rescale(column, (was_1 - was_0) / width, (was_0 - now_0) / width)
-    state.scale = new
+            policy.rescale(column, (was_1 - was_0) / width, (was_0 - now_0) / width)
 
 
-def _change_policy(state: "SessionState", kept_rows: NDArray[np.int64]) -> None:
+def _resize_policy(state: Knowledge, added: int, leaving: list[int]) -> None:
+    try:
+        if added > len(leaving):
+            state.policy.check_size(len(state.roster.ids))
+    except bandit.PolicyError:
+        # It grew between the check of the edit and its commit. A new one is known to fit.
+        _replace_policy(state, leaving)
+        state.note(
+            "policy_outgrown",
+            "With the arms that were added, the policy outgrew its limit on memory. It kept each "
+            "arm's mean, and is learning the rest again.",
+        )
+    else:
+        state.policy.change_arms(added, leaving)
+
+
+def _replace_policy(state: Knowledge, leaving: list[int]) -> None:
     """The new policy starts from what the old one believes of the arms that stay."""
-    samples, means, _ = (column[kept_rows] for column in state.policy.estimates())
-    rows = np.flatnonzero((samples > 0) & np.isfinite(means).all(axis=1))
-    state.policy, state.first_serial = state.blank_policy(), state.opened
-    state.policy.compile()
-    plays = bandit.Plays(counts=samples[rows], at_once=True)
-    state.policy.learn(rows, means[rows].clip(0, 1), plays)
+    samples, means, _ = (np.delete(column, leaving, axis=0) for column in state.policy.estimates())
+    relearning.start_policy(state, samples, means)

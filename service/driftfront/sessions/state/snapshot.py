@@ -14,14 +14,17 @@ from pydantic_core import from_json
 from driftfront.errors import CorruptSessionError, InvalidRequestError, NewerFormatError, quoted
 from driftfront.legacy.policies import upgraded
 from driftfront.sessions.schema.config import SessionConfig
-from driftfront.sessions.schema.documents import Change
+from driftfront.sessions.schema.documents import Change, Notice
 from driftfront.sessions.schema.fields import Model, Number
+from driftfront.sessions.state import relearning
 from driftfront.sessions.state.amendments import encoded
-from driftfront.sessions.state.fold import FormerRanges, SessionState
+from driftfront.sessions.state.fold import SessionState
+from driftfront.sessions.state.knowledge import FormerRanges
 from driftfront.sessions.state.roster import Member, Roster
 from driftfront.sessions.state.tally import ARM_ID
 
-VERSION = 2
+VERSION = 3
+"""Version 2 lacks only the notices."""
 
 Arrays = dict[str, NDArray[Any]]
 State = TypeVar("State", bound=SessionState)
@@ -66,11 +69,12 @@ class _Contents(Model):
     next_id: int
     oldest_revision: int
     bucket_sizes: list[int]
+    notices: list[Notice] = Field(default=[])
 
 
 def dump(state: SessionState) -> bytes:
     """All that `load` needs to make the same state."""
-    roster, history = state.roster, state.history
+    history = state.history
     arrays: Arrays = {
         "counts": state.counts,
         "sums": state.sums,
@@ -79,6 +83,16 @@ def dump(state: SessionState) -> bytes:
         **{_POLICY + name: array for name, array in state.policy.state().items()},
         **{EVIDENCE + name: array for name, array in state.findings.evidence.state().items()},
     }
+    return _packed(state, arrays)
+
+
+def outline(state: SessionState) -> bytes:
+    """A snapshot without its arrays, which is enough for `blank`."""
+    return _packed(state, {})
+
+
+def _packed(state: SessionState, arrays: Arrays) -> bytes:
+    roster, history = state.roster, state.history
     contents = encoded(
         {
             "config": state.config.model_dump(),
@@ -95,6 +109,7 @@ def dump(state: SessionState) -> bytes:
             "epoch": state.epoch,
             "second": state.second,
             "changes": list(state.changes),
+            "notices": state.notices,
             "members": roster.members,
             "revision": roster.revision,
             "next_id": roster.next_id,
@@ -107,25 +122,44 @@ def dump(state: SessionState) -> bytes:
     return _PREFIX.pack(_MAGIC, VERSION) + zlib.compress(b"".join(parts), 1)
 
 
-def load(session: str, snapshot: bytes) -> SessionState:
-    """Raises CorruptSessionError or NewerFormatError if it cannot be used."""
+def load(session: str, snapshot: bytes, *, may_relearn: bool = False) -> SessionState:
+    """Raises CorruptSessionError or NewerFormatError if it cannot be used.
+
+    With `may_relearn`, a policy that does not load is replaced, which may wait for the compiler.
+    """
     try:
-        return restored(SessionState, *unpacked(session, snapshot, VERSION))
+        document, arrays = unpacked(session, snapshot)
+        return restored(SessionState, document, arrays, may_relearn=may_relearn)
     except DAMAGE as error:
         raise unreadable(session, "snapshot") from error
 
 
+def blank(saved: bytes) -> SessionState:
+    """The session of an outline or a snapshot, having learned nothing. It reads no arrays."""
+    inflater = zlib.decompressobj()
+    (size,) = _LENGTH.unpack(inflater.decompress(saved[_PREFIX.size :], _LENGTH.size))
+    document = dict(from_json(inflater.decompress(inflater.unconsumed_tail, min(size, _MAX_BYTES))))
+    del document["arrays"]
+    return _configured(SessionState, _Contents.model_validate(document))
+
+
 def unreadable(session: str, part: str) -> CorruptSessionError:
     """The error for a part of a session that raised one of `DAMAGE`."""
-    return CorruptSessionError(session, f"its {part} cannot be read")
+    return CorruptSessionError(
+        session, f"its {part} cannot be read", can_be_reset=part in ("snapshot", "log")
+    )
 
 
-def unpacked(session: str, snapshot: bytes, expected_version: int) -> tuple[dict[str, Any], Arrays]:
+def unpacked(
+    session: str, snapshot: bytes, expected_version: int | None = None
+) -> tuple[dict[str, Any], Arrays]:
     """The document and the arrays, which every version has had."""
     magic, version = _PREFIX.unpack_from(snapshot)
     if magic == _MAGIC and version > VERSION:
         raise NewerFormatError(f"The snapshot of session {quoted(session)}", version, VERSION)
-    if (magic, version) != (_MAGIC, expected_version):
+    if magic != _MAGIC or version not in (
+        (expected_version,) if expected_version else (2, VERSION)
+    ):
         raise ValueError("not a snapshot")
     inflater = zlib.decompressobj()
     data = inflater.decompress(snapshot[_PREFIX.size :], _MAX_BYTES)
@@ -145,9 +179,7 @@ def _arrays(listed: dict[str, Any], data: bytes, at: int) -> Iterator[tuple[str,
         yield name, array.copy()
 
 
-def restored(kind: type[State], document: dict[str, Any], arrays: Arrays) -> State:
-    """The state of an `unpacked` snapshot of the current version."""
-    contents = _Contents.model_validate(document)
+def _configured(kind: type[State], contents: _Contents) -> State:
     roster = Roster(
         contents.members,
         contents.revision,
@@ -166,19 +198,37 @@ def restored(kind: type[State], document: dict[str, Any], arrays: Arrays) -> Sta
         raise ValueError("a number is out of range")
     state = kind(contents.config, contents.draw_seed, contents.created_ms, roster)
     state.check_policy_version(contents.policy_version)
-    state.opened, state.first_serial = contents.opened, contents.first_serial
     state.fingerprints, state.former_ranges = contents.fingerprints, contents.former_ranges
-    state.position, state.epoch, state.second = contents.position, contents.epoch, contents.second
-    state.changes.extend(contents.changes)
+    state.position = contents.position
+    return state
+
+
+def restored(
+    kind: type[State], document: dict[str, Any], arrays: Arrays, *, may_relearn: bool = False
+) -> State:
+    """The state of an `unpacked` snapshot of the current version."""
+    contents = _Contents.model_validate(document)
+    state = _configured(kind, contents)
+    state.opened, state.first_serial = contents.opened, contents.first_serial
+    state.epoch, state.second = contents.epoch, contents.second
+    # A policy that had overflowed could report a change of no size, which JSON cannot hold.
+    state.changes.extend(c for c in contents.changes if math.isfinite(c["before"] + c["after"]))
+    state.notices = tuple(contents.notices)
     _fill(state.counts, arrays["counts"])
     _fill(state.sums, arrays["sums"])
     _fill(state.history.current, arrays["current_bucket"])
-    if state.counts.min() < 0 or state.counts[ARM_ID].tolist() != roster.ids:
+    if state.counts.min() < 0 or state.counts[ARM_ID].tolist() != state.roster.ids:
         raise ValueError("the counts are impossible")
     state.history.restore(arrays["closed_buckets"].tobytes(), contents.bucket_sizes)
-    state.policy.restore(upgraded(state.policy, contents.policy_version, _under(_POLICY, arrays)))
     state.findings.evidence.restore(_under(EVIDENCE, arrays))
     state.findings.lift_from = contents.lift_from
+    try:
+        learned = upgraded(state.policy, contents.policy_version, _under(_POLICY, arrays))
+        state.policy.restore(learned)
+    except DAMAGE:
+        if not may_relearn:
+            raise
+        relearning.restart(state, "had been stored in a state that cannot be loaded")
     state.derive()
     return state
 

@@ -93,6 +93,9 @@ export const warnings = ({ session, arms }) => [
       "These figures are out of date.",
       `${state.sessionError.message} This page keeps trying.`,
     ),
+  ...(session.notices ?? []).map(({ code, time, detail }) =>
+    warning(code, `Some learning was lost ${ago(time)}.`, detail),
+  ),
   expiryWarning(session),
   arms.every((arm) => arm.missed.length) &&
     warning(
