@@ -54,6 +54,13 @@ def test_of_two_equal_arms_neither_is_called_beaten(visit, client, session_id):
     expect(standings).to_have_text(["Best", "Beaten"])
 
 
+def test_a_notice_is_shown_as_a_warning(visit, client, session_id):
+    page = visit(populate(client, session_id, {"a": [1], "b": [0]}, ["click"]))
+    notice = {"code": "policy_restarted", "time": 1_700_000_000, "count": 1, "detail": HOSTILE[0]}
+    amend_session(page, notices=[notice])
+    expect(page.locator(".warning", has_text="Some learning was lost")).to_contain_text(HOSTILE[0])
+
+
 def test_each_kind_of_change_is_told_apart(visit, client, session_id):
     page = visit(populate(client, session_id, {"a": [1], "b": [0]}, ["click"]))
     moved = {"time": 1_800_000_000, "arm": "a", "objective": "click", "before": 0.5, "after": 0.2}

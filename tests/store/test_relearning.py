@@ -9,6 +9,7 @@ import pytest
 
 from driftfront.bandit import make_policy
 from driftfront.bandit import policy as policies
+from driftfront.bandit.features import MAX_FEATURES
 from driftfront.errors import InvalidRequestError
 from driftfront.sessions.state import snapshot
 from tests.support.stored_formats import assert_holds, picture
@@ -226,8 +227,9 @@ def test_a_stored_edit_that_no_longer_fits_is_told_of(worker, new_worker, monkey
 
 
 def test_a_context_that_no_longer_fits_the_features_is_told_of(worker):
-    worker.create()
-    made = worker.select(2, context={"size": "large"})
-    worker.update(features={"size": "number"})
+    worker.create(features={"0": "number"})
+    # Text in place of a number is no feature, so this is one too many only without the declaration.
+    made = worker.select(2, context={str(number): "x" for number in range(MAX_FEATURES + 1)})
+    worker.update(features=None)
     assert worker.report(*((each["decision_id"], [1, 1]) for each in made)) == ["learned"] * 2
     assert codes(worker.read()) == [("context_dropped", 2)]

@@ -95,8 +95,10 @@ class Backlog:
         """Refuse what cannot be served in time, and let rewards and edits pass the rest."""
         rates, now = effort.rates(state) if state else (0.0, 0.0), monotonic()
         self._work_s, passing, kept = 0.0, list[Job[Any]](), list[Job[Any]]()
+        # A lone caller has waited only for chores and upkeep, and refusing it would help nobody.
+        is_crowd = sum([job.writes or job.can_wait for job in self.jobs]) > 1
         for job in self.jobs:
-            if now - max(job.queued_at, self.waits_from) > MAX_WAIT_S:
+            if is_crowd and now - max(job.queued_at, self.waits_from) > MAX_WAIT_S:
                 fail([job], OverloadedError(f"The request waited {MAX_WAIT_S:g} s behind others"))
             elif not self._admits(job, rates):
                 fail([job], _too_much_work())

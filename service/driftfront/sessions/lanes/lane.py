@@ -67,7 +67,7 @@ class Lane:
         self.is_busy = False
         self.is_quiet = False
         """Its last exchange served one job, so the next job will probably have no company."""
-        self.counted_bytes = 0
+        self.counted_bytes = self.jobs_in_flight = 0
         self._store = store
         self._keys = session_keys(session)
         self._on_round = on_round

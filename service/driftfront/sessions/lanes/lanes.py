@@ -44,6 +44,7 @@ class Lanes:
             )
         if lane.is_quiet and not lane.is_busy:
             self._queued += 1
+            lane.jobs_in_flight += 1
             try:
                 await lane.serve_alone(job)
             finally:
@@ -64,7 +65,7 @@ class Lanes:
         await asyncio.gather(*self._draining)
 
     def _enqueue(self, lane: Lane, job: Job[Any]) -> "asyncio.Future[None]":
-        if len(lane.backlog.jobs) >= self._max_queued_in_lane:
+        if lane.jobs_in_flight >= self._max_queued_in_lane:
             raise OverloadedError("The request found this session's queue full")
         if lane.is_busy and lane.state:
             job.work_ahead(lane.state.scale)
@@ -74,6 +75,7 @@ class Lanes:
             lane.is_busy = True
             self._start_draining(lane)
         self._queued += 1
+        lane.jobs_in_flight += 1
         return job.future
 
     def _start_draining(self, lane: Lane) -> None:
@@ -83,6 +85,7 @@ class Lanes:
 
     def _after_round(self, lane: Lane, served: int) -> None:
         self._queued -= served
+        lane.jobs_in_flight -= served
         size = lane.state.nbytes if lane.state else 0
         self.cached_bytes += size - lane.counted_bytes
         lane.counted_bytes = size
