@@ -80,12 +80,14 @@ def export(
     with friendly_errors(ServiceError, ConfigurationError), _output(file) as write:
         report = _on_store(redis_url, data_dir, lambda store: export_sessions(store, only, write))
     if as_json:
-        print_json(asdict(report))
+        _print(report)
     else:
         (note if is_piped else say)(f"Exported {_amounts(report)}.")
     for reason in report.skipped:
         note(f"Left out: {reason}")
-    if report.skipped:
+    for damage in report.damaged:
+        note(f"Written as it is: {damage}")
+    if report.skipped or report.damaged:
         sys.exit(1)
 
 
@@ -129,10 +131,19 @@ def import_(
         except InputError as error:
             raise InputError(file, error.cause, error.line) from None
     if as_json:
-        print_json(asdict(report))
+        _print(report)
     else:
         skipped = f" Skipped {len(report.skipped):,} that existed." if report.skipped else ""
         say(f"Imported {_amounts(report)}.{skipped}")
+    for damage in report.damaged:
+        note(f"Imported as it was exported: {damage}")
+
+
+def _print(report: "Report") -> None:
+    document = asdict(report)
+    if not report.damaged:
+        del document["damaged"]
+    print_json(document)
 
 
 def _amounts(report: "Report") -> str:

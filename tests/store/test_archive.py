@@ -92,7 +92,7 @@ def test_an_existing_session_is_replaced_only_when_asked(worker, stored):
 
 def edited(lines, part, change):
     """The archive with one part changed and its checksum made right."""
-    ((session, copy),) = read_archive(lines)
+    ((session, copy, _),) = read_archive(lines)
     return [first_line(), *session_lines(session, copy | {part: change(copy[part])}), last_line(1)]
 
 
@@ -112,8 +112,8 @@ FAULTS = {
     "a line lost": (lambda lines: lines[:2] + lines[3:], ArchiveError, "checksum"),
     "a session lost": (lambda lines: [lines[0], lines[-1]], ArchiveError, "missing"),
     "two joined": (lambda lines: lines * 2, ArchiveError, "more follows"),
-    "newer archive": (lambda _: [b'{"driftfront_archive":3}'], NewerFormatError, "version 3"),
-    "newer session": (lambda ls: with_meta(ls, b"format", b"3"), NewerFormatError, "version 3"),
+    "newer archive": (lambda _: [b'{"driftfront_archive":4}'], NewerFormatError, "version 4"),
+    "newer session": (lambda ls: with_meta(ls, b"format", b"4"), NewerFormatError, "version 4"),
     "bad rules": (lambda ls: with_meta(ls, b"rules", b""), CorruptSessionError, "damaged"),
     "no log": (lambda ls: edited(ls, "recent", lambda _: []), CorruptSessionError, "damaged"),
     "no decisions": (lambda ls: edited(ls, "meta", without_decisions), CorruptSessionError, "dam"),
@@ -133,7 +133,7 @@ def test_a_faulty_archive_is_refused_before_anything_is_written(worker, stored, 
     assert stored.contents() == before
 
 
-def test_the_commands_carry_sessions_to_an_embedded_store_and_name_what_they_leave(
+def test_the_commands_carry_sessions_to_an_embedded_store_and_name_the_damaged(
     new_worker, start_redis, run_cli, tmp_path
 ):
     redis = start_redis()
@@ -149,9 +149,14 @@ def test_the_commands_carry_sessions_to_an_embedded_store_and_name_what_they_lea
     text = gzip.decompress((tmp_path / "all.gz").read_bytes()).decode()
     (tmp_path / "mailed.txt").write_bytes(text.replace("\n", "\r\n\r\n").encode("utf-16"))
     imported = run_cli("import", "mailed.txt", "--data-dir", "new", "--json")
-    assert json.loads(imported.stdout) == {"sessions": 1, "pending": 1, "skipped": []}
-    again = run_cli("export", "-", "--data-dir", "new").stdout
-    assert without_head(again.encode().splitlines()) == without_head(text.encode().splitlines())
+    report = json.loads(imported.stdout)
+    assert "'bad' is damaged" in report.pop("damaged")[0]
+    assert report == {"sessions": 2, "pending": 1, "skipped": []}
+    again, first = (
+        run_cli("export", "-", "--session", "good", *store).stdout.encode().splitlines()
+        for store in (("--data-dir", "new"), ("--redis-url", redis.url))
+    )
+    assert without_head(again) == without_head(first)
     cut = run_cli("import", "-", "--redis-url", redis.url, input=text[:-9])
     assert "standard input, line" in cut.stderr
     assert sorted(path.name for path in tmp_path.iterdir()) == ["all.gz", "mailed.txt", "new"]

@@ -16,18 +16,18 @@ from driftfront.store.records import HEAD, HEAD_REST
 from tests.support.workers import StoredSession, as_reports
 
 
-def lone_calls(worker, stored, default):
+def lone_calls(worker, stored, click):
     """The answers to one seeded mix of usual and unusual calls, and what they leave behind."""
-    worker.create(
-        objectives=[{"name": "click", "default": default}, "income"], seed=1, reward_window_s=60
-    )
+    worker.create(objectives=[{"name": "click"} | click, "income"], seed=1, reward_window_s=60)
     rng, answers = np.random.default_rng(0), []
     options = [{}, {}, {"eligible": ["a", "c"]}, {"context": {"n": 2}}, {"weights": {"click": 1}}]
     rewards = [[1, 0], [0, 0.5], [True, 1], {"click": 1}, [2, 0], CANCEL]
     for step in range(300):
         chosen = options[rng.integers(len(options))]
         answers += worker.select(ids=[str(step - rng.integers(2))], **chosen)
-        answers += worker.report((str(step - rng.integers(3)), rewards[rng.integers(len(rewards))]))
+        report = str(step - rng.integers(3)), rewards[rng.integers(len(rewards))]
+        for _ in range(1 + (step % 10 == 9)):
+            answers += worker.report((*report, None, f"event-{step // 4}" if step % 2 else None))
         if step % 50 == 49:
             stored.pass_time(40)
     log = [{key: row[key] for key in row if key != "time"} for row in worker.log()]
@@ -38,21 +38,27 @@ def lone_calls(worker, stored, default):
     return answers, log, document["counts"], document["arms"], fields, stored.head()[3:11], work
 
 
-@pytest.mark.parametrize(("default", "usual"), [(None, "learned"), (0, "pending")])
+@pytest.mark.parametrize(
+    ("click", "usual"),
+    [({}, "learned"), ({"default": 0}, "pending"), ({"combine": "max"}, "pending")],
+)
 def test_a_lone_request_does_what_a_round_would(
-    new_worker, store_url, session_id, monkeypatch, default, usual
+    new_worker, store_url, session_id, monkeypatch, click, usual
 ):
     def run(name):
         worker, stored = new_worker(session=name), StoredSession(store_url, name)
         with stored.redis:
-            return lone_calls(worker, stored, default)
+            return lone_calls(worker, stored, click)
 
     quick = []
     for job in (Selecting, Reporting):
         real = job.succeed
-        monkeypatch.setattr(job, "succeed", lambda self, real=real: quick.append(1) or real(self))
+        monkeypatch.setattr(
+            job, "succeed", lambda self, real=real: quick.append(self) or real(self)
+        )
     alone = run(f"{session_id}-1")
     assert len(quick) > 200
+    assert sum(isinstance(job, Reporting) and job.result == [usual] for job in quick) > 40
     assert {usual, "cancelled", "duplicate", "reward_conflict"} < {
         answer for answer in alone[0] if isinstance(answer, str)
     }
@@ -66,12 +72,12 @@ def test_the_script_serves_the_usual_lone_request_with_one_read_after_the_head(w
         stored.redis.config_resetstat()
         call()
         calls = stored.redis.info("commandstats")
-        return [calls.get(f"cmdstat_{name}", {}).get("calls", 0) for name in ("hmget", "hget")]
+        return sum(calls.get(f"cmdstat_{name}", {}).get("calls", 0) for name in ("hmget", "hget"))
 
     worker.create()
     worker.select()
-    assert reads(lambda: worker.select(ids=["x"])) == [2, 0]
-    assert reads(lambda: worker.report(("x", [1, 0]))) == [1, 1]
+    assert reads(lambda: worker.select(ids=["x"])) == 2
+    assert reads(lambda: worker.report(("x", [1, 0], None, "event"))) == 2
 
 
 USUAL = st.sampled_from([0, 1, 0.25, True, False, -0.0])

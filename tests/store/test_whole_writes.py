@@ -77,9 +77,9 @@ def test_a_command_that_the_user_may_not_run_stops_a_script_before_it_writes(
 
 
 def assert_is_sound(worker):
-    """Export folds the log, and holds the result against the counts and the records."""
+    """Export holds the log and the records against the head, and a worker folds the log."""
     report = worker.run(export_sessions(worker.sessions.store, [worker.session], lambda _: None))
-    assert (report.sessions, report.skipped) == (1, [])
+    assert (report.sessions, report.skipped, report.damaged) == (1, [], [])
     worker.play(1, lambda _: [1, 1])
 
 

@@ -1,4 +1,4 @@
-"""Release 1 as a real process, run from the project's history."""
+"""Earlier releases as real processes, run from the project's history."""
 
 import io
 import os
@@ -9,18 +9,28 @@ import pytest
 
 from tests.support.processes import REPOSITORY, require_tool
 
-RELEASE_1 = "dd6f906"
+RELEASES = {1: "dd6f906", 2: "7877c0d"}
 
 
 @pytest.fixture(scope="session")
 def release_1(pytestconfig):
-    """The variables under which `driftfront` is release 1. Its compiled code is kept for reruns."""
-    command = [require_tool("git"), "-C", REPOSITORY, "archive", RELEASE_1, "service", "clients"]
+    return _variables(pytestconfig, 1)
+
+
+@pytest.fixture(scope="session")
+def release_2(pytestconfig):
+    return _variables(pytestconfig, 2)
+
+
+def _variables(pytestconfig, release):
+    """Those under which `driftfront` is that release. Its compiled code is kept for reruns."""
+    commit = RELEASES[release]
+    command = [require_tool("git"), "-C", REPOSITORY, "archive", commit, "service", "clients"]
     archive = subprocess.run(command, capture_output=True, check=False)
     if archive.returncode:
         give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        give_up(f"this clone lacks commit {RELEASE_1}, which is release 1")
-    folder = pytestconfig.cache.mkdir("release-1")
+        give_up(f"this clone lacks commit {commit}, which is release {release}")
+    folder = pytestconfig.cache.mkdir(f"release-{release}")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         for member in filter(tarfile.TarInfo.isfile, files):
             if not (path := folder / member.name).exists():

@@ -174,7 +174,7 @@ def test_an_upgrade_that_was_cut_short_is_finished_with_no_request(both):
 
     def is_upgraded():
         server.command("ZADD", "driftfront:{-index}:due", 0, "interrupted")
-        return server.command("HGET", "driftfront:{interrupted}:meta", "format") == "2"
+        return server.command("HGET", "driftfront:{interrupted}:meta", "format") == "3"
 
     wait_until(is_upgraded, "the upgrade", 300, interval=0.1)
     assert both[2].reward("interrupted", "x") == "learned"
@@ -182,10 +182,11 @@ def test_an_upgrade_that_was_cut_short_is_finished_with_no_request(both):
 
 def test_a_damaged_session_is_left_as_it_was_and_can_be_deleted(both):
     server, old, new = both
-    old.create("damaged")
+    old.create("damaged", idle_ttl_s=9000)
     old.select("damaged", "x")
     server.command("DEL", "driftfront:{damaged}:windows")
     assert new.get("/sessions/damaged").json()["code"] == "corrupt_session"
+    assert server.command("TTL", "driftfront:{damaged}:log") > 8000
     assert old.read("damaged")["counts"]["pending"] == 1
     assert new.delete("/sessions/damaged").status_code == 204
     assert server.command("KEYS", "*{damaged}*") == []
@@ -200,6 +201,19 @@ def test_a_session_is_upgraded_in_a_store_that_is_full(both):
         assert new.read("full")["counts"]["pending"] == 1
     finally:
         server.command("CONFIG", "SET", "maxmemory", 0)
+
+
+def test_the_room_that_an_upgrade_takes_does_not_evict_the_session(both):
+    server, old, new = both
+    old.create("roomy", idle_ttl_s=9000)
+    for _ in range(8):
+        post(old, "/select/batch", "roomy", count=1000)
+    limit = server.command("INFO", "memory")["used_memory"] + 300_000
+    server.command("CONFIG", "SET", "maxmemory-policy", "volatile-lru", "maxmemory", limit)
+    try:
+        assert new.read("roomy")["counts"]["pending"] == 8000
+    finally:
+        server.command("CONFIG", "SET", "maxmemory-policy", "noeviction", "maxmemory", 0)
 
 
 def test_windows_that_release_1_opened_close_on_time(both):

@@ -4,7 +4,7 @@ import hashlib
 import json
 from base64 import b64decode, b64encode
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 from driftfront.errors import NewerFormatError
 from driftfront.legacy.format_1 import records as format_1
@@ -12,7 +12,7 @@ from driftfront.legacy.format_1.conversion import converted
 from driftfront.sessions.schema.fields import is_session_id
 from driftfront.store.copies import LAYOUT, Copy, Layout, in_chunks
 
-VERSION = 2
+VERSION = 3
 _MARK = "driftfront_archive"
 
 
@@ -24,18 +24,28 @@ class ArchiveError(Exception):
         self.line = line
 
 
+class Archived(NamedTuple):
+    """A session in an archive. One that was damaged in its store travels as it was."""
+
+    session: str
+    copy: Copy
+    is_damaged: bool
+
+
 def first_line() -> bytes:
     """What an archive starts with."""
     return _line({_MARK: VERSION})
 
 
-def session_lines(session: str, copy: Copy) -> Iterator[bytes]:
+def session_lines(session: str, copy: Copy, *, is_damaged: bool = False) -> Iterator[bytes]:
     """A session's rows, and then their checksum."""
+    copy = _empty_copy(LAYOUT) | copy
     for part, rows in copy.items():
         for chunk in in_chunks(rows):
             encoded = [[b64encode(cell).decode() for cell in row] for row in chunk]
             yield _line({"part": part, "rows": encoded})
-    yield _line({"session": session, "sha256": _checksum(session, copy)})
+    ending: dict[str, object] = {"session": session, "sha256": _checksum(session, copy)}
+    yield _line(ending | {"damaged": True} if is_damaged else ending)
 
 
 def last_line(sessions: int) -> bytes:
@@ -43,8 +53,8 @@ def last_line(sessions: int) -> bytes:
     return _line({"sessions": sessions})
 
 
-def read_archive(lines: Iterable[bytes], only: Collection[str] = ()) -> Iterator[tuple[str, Copy]]:
-    """Each session of an archive, in the current format, or those of them in `only`.
+def read_archive(lines: Iterable[bytes], only: Collection[str] = ()) -> Iterator[Archived]:
+    """Each session of an archive, with the current keys, or those of them in `only`.
 
     Only reading to the end shows that the archive is whole.
     """
@@ -57,7 +67,7 @@ def read_archive(lines: Iterable[bytes], only: Collection[str] = ()) -> Iterator
     if version > VERSION:
         raise NewerFormatError("The archive", version, VERSION)
     seen: set[str] = set()
-    layout = LAYOUT if version == VERSION else format_1.LAYOUT
+    layout = format_1.LAYOUT if version == 1 else LAYOUT
     copy = _empty_copy(layout)
     for number, document in documents:
         match document:
@@ -70,7 +80,8 @@ def read_archive(lines: Iterable[bytes], only: Collection[str] = ()) -> Iterator
                     raise ArchiveError(f"session {session} is in the archive twice", number)
                 seen.add(session)
                 if not only or session in only:
-                    yield session, copy if version == VERSION else converted(session, copy)
+                    copy = converted(session, copy) if version == 1 else copy
+                    yield Archived(session, copy, document.get("damaged") is True)
                 copy = _empty_copy(layout)
             case {"sessions": count}:
                 if count != len(seen) or any(copy.values()):

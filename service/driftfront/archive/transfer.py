@@ -13,6 +13,7 @@ from driftfront.errors import (
     quoted,
 )
 from driftfront.legacy import upgrade
+from driftfront.store import staging
 from driftfront.store.copies import write_copy
 from driftfront.store.session_store import SessionStore
 
@@ -25,30 +26,37 @@ class Report:
     pending: int = 0
     # Sessions left out: on export the reason for each, on import the ids of those that existed.
     skipped: list[str] = field(default_factory=list)
+    # What is wrong with each session that was carried over in spite of its damage.
+    damaged: list[str] = field(default_factory=list)
 
-    def add(self, counts: dict[str, int]) -> None:
-        """Count one more session."""
+    def add(self, checked: int | CorruptSessionError) -> None:
+        """Count one more session, given its pending decisions or else its damage."""
         self.sessions += 1
-        self.pending += counts["pending"]
+        if isinstance(checked, int):
+            self.pending += checked
+        else:
+            self.damaged.append(str(checked))
 
 
 async def export_sessions(
     store: SessionStore, only: Collection[str], write: Callable[[Iterable[bytes]], None]
 ) -> Report:
-    """Write the sessions in `only`, or all. One that is damaged does not stop the others."""
+    """Write the sessions in `only`, or all. One that is damaged is written as it is."""
     report = Report()
+    await staging.remove_abandoned(store)
     write([lines.first_line()])
     async for session in _names(store, only):
         try:
             copy = await upgrade.read_copy(store, session)
-            report.add(verify(session, copy))
+            checked = _checked(lines.Archived(session, copy, is_damaged=True))
         except UnknownSessionError:
             if only:
                 raise
         except (CorruptSessionError, NewerFormatError) as error:
             report.skipped.append(str(error))
         else:
-            write(lines.session_lines(session, copy))
+            report.add(checked)
+            write(lines.session_lines(session, copy, is_damaged=not isinstance(checked, int)))
     write([lines.last_line(report.sessions)])
     return report
 
@@ -63,7 +71,7 @@ async def import_sessions(
 
     `if_exists` is "fail", "skip" or "replace".
     """
-    counts = {session: verify(session, copy) for session, copy in lines.read_archive(read(), only)}
+    counts = {each.session: _checked(each) for each in lines.read_archive(read(), only)}
     if absent := sorted(set(only) - set(counts)):
         raise lines.ArchiveError(f"there is no session {quoted(absent[0])} in the archive")
     existing = [session for session in counts if await _exists(store, session)]
@@ -73,12 +81,23 @@ async def import_sessions(
             "so nothing was imported. Pass --if-exists skip or --if-exists replace."
         )
     report = Report()
-    for session, copy in lines.read_archive(read(), only):
+    await staging.remove_abandoned(store)
+    for session, copy, _ in lines.read_archive(read(), only):
         if await write_copy(store, session, copy, replace=if_exists == "replace"):
             report.add(counts[session])
         else:
             report.skipped.append(session)
     return report
+
+
+def _checked(archived: lines.Archived) -> int | CorruptSessionError:
+    """Its pending decisions, or its damage if it may have any."""
+    try:
+        return verify(archived.session, archived.copy)["pending"]
+    except CorruptSessionError as error:
+        if not archived.is_damaged:
+            raise
+        return error.with_traceback(None)
 
 
 async def _names(store: SessionStore, only: Collection[str]) -> AsyncIterator[str]:

@@ -1,42 +1,58 @@
-"""Opens a copy of a session as a worker would, before anyone relies on it."""
+"""Checks that the keys of a copy of a session agree with each other, before anyone relies on it.
 
+What the snapshot and the entries say is not looked at: a worker mends that when it opens them.
+"""
+
+import struct
 from itertools import pairwise
 
-from driftfront.sessions.lanes.catch_up import starting_point
-from driftfront.sessions.state import amendments, snapshot
+from driftfront.errors import CorruptSessionError
 from driftfront.store import records
-from driftfront.store.copies import Copy, Row
+from driftfront.store.copies import LAYOUT, Copy, Row
 from driftfront.store.session_store import OlderFormatError, check_format
 
 
 def verify(session: str, copy: Copy) -> dict[str, int]:
     """The session's counts. Raises if it is damaged, or of a newer format."""
+    if lost := [part for part in LAYOUT if part not in copy]:
+        raise CorruptSessionError(session, f"its key `{lost[0]}` is missing")
     meta = {row[0]: row[1] for row in copy["meta"]}
     try:
-        check_format(session, meta.get(b"format", b""))
+        if (label := meta.get(b"format", b"")) != records.FORMAT_WITHIN:
+            check_format(session, label)
         head = records.Head.unpack(meta[b"head"])
-        saved_at = _entry_id(meta.get(b"snapshot_at", b"0-0"))
-        rows = (row for row in copy["settled"] + copy["recent"] if _entry_id(row[0]) > saved_at)
-        tail = sorted((row[1] for row in rows), key=records.position_of)
-        state = starting_point(session, meta.get(b"snapshot"), tail)
-        for entry in tail:
-            state.fold(entry)
         counts = head.counts()
+        saved_at = _entry_id(meta[b"snapshot_at"])[1] if b"snapshot" in meta else 0
+        positions = sorted(map(_position, copy["settled"] + copy["recent"]))
+        tail = [position for position in positions if position > saved_at]
         stored = [meta[field] for field in meta if field.startswith(records.DECISION_PREFIX)]
         is_sound = (
-            state.position == head.position
+            tail == list(range(saved_at + 1, saved_at + 1 + len(tail)))
+            and saved_at + len(tail) == head.position
             and len(meta[b"head"]) == records.HEAD.size + records.HEAD_REST.size
             and all(_is_in_order(copy[part], head) for part in ("settled", "recent"))
-            and meta[b"rules"] == amendments.rules(state.config)
+            and _are_whole(meta[b"rules"])
             and all(len(record) > records.RECORD.size for record in stored)
             and sum(record[0] in records.PENDING_STATES for record in stored) == counts["pending"]
             and (b"", b"") in copy["units"]
         )
-        if not is_sound:
-            raise ValueError("its parts disagree")
-    except (OlderFormatError, *snapshot.DAMAGE) as error:
-        raise snapshot.unreadable(session, "copy") from error
+    except (OlderFormatError, ArithmeticError, LookupError, ValueError, struct.error):
+        is_sound = False
+    if not is_sound:
+        raise CorruptSessionError(session, "its keys disagree with each other")
     return counts
+
+
+def _are_whole(rules: bytes) -> bool:
+    objectives = records.RULES.unpack_from(rules)[-1]
+    rest = len(rules) - records.RULES.size - 8 * objectives
+    return rest in (0, records.COMBINING.size * objectives)
+
+
+def _position(row: Row) -> int:
+    if (position := _entry_id(row[0])[1]) != records.position_of(row[1]):
+        raise ValueError("an entry is out of place")
+    return position
 
 
 def _is_in_order(stream: list[Row], head: records.Head) -> bool:

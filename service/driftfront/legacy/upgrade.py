@@ -18,9 +18,9 @@ from driftfront.legacy.format_1.state import compile_ahead
 from driftfront.logs import log_event
 from driftfront.sessions.lanes.lane import in_compiler_thread
 from driftfront.sessions.state import snapshot
-from driftfront.store import copies
+from driftfront.store import copies, scripts
 from driftfront.store.keys import session_keys
-from driftfront.store.records import RULES
+from driftfront.store.records import FORMAT_VERSION, FORMAT_WITHIN, RULES
 from driftfront.store.redis.calls import Script
 from driftfront.store.session_store import (
     UPGRADING,
@@ -38,7 +38,8 @@ def _script(name: str, flags: bytes) -> Script:
     return Script.of(b"#!lua flags=%b\n%b" % (flags, source))
 
 
-_RELABEL, _AGENDA = _script("relabel", b"allow-oom"), _script("agenda", b"no-writes")
+_HOLD, _RELEASE = _script("hold", b"allow-oom"), _script("release", b"allow-oom")
+_AGENDA = _script("agenda", b"no-writes")
 
 
 async def get_ready(store: SessionStore) -> None:
@@ -61,22 +62,26 @@ async def upgrade(store: SessionStore, session: str) -> None:
     Any number of workers may try at once, and any may die trying: the session changes in one step,
     at the end. A damaged one is left as it was.
     """
+    meta = session_keys(session, ["meta"])
+    if await store.redis.run(scripts.RELABEL, meta, (FORMAT_WITHIN, FORMAT_VERSION)):
+        log_event(logging.INFO, "session_upgraded", session=session)
+        return
     if policy := await _old_policy(store, session):
         await in_compiler_thread(compile_ahead, policy)
-    meta = session_keys(session, ["meta"])
-    label, expires_in_ms = await store.redis.run(_RELABEL, meta, (format_1.VERSION, UPGRADING))
+    keys = session_keys(session, format_1.LAYOUT)
+    label, *expiries_ms = await store.redis.run(_HOLD, keys, (format_1.VERSION, UPGRADING))
     if label != UPGRADING:
         return
     try:
-        old = await copies.read_keys(store, session_keys(session, format_1.LAYOUT), format_1.LAYOUT)
+        old = await copies.read_keys(store, keys, format_1.LAYOUT)
         new = await asyncio.to_thread(converted, session, old)
     except CorruptSessionError:
         if await store.redis.call(meta, ("HGET", meta.all[0], "format")) not in (UPGRADING, b"1"):
             return  # Another worker finished while this one was reading.
-        await store.redis.run(_RELABEL, meta, (UPGRADING, format_1.VERSION))
+        await store.redis.run(_RELEASE, keys, (UPGRADING, format_1.VERSION, *expiries_ms))
         raise
     idle_ms = RULES.unpack_from(_field(new, b"rules"))[1]
-    unused_ms = max(0, idle_ms - expires_in_ms) if expires_in_ms >= 0 else 0
+    unused_ms = max(0, idle_ms - expiries_ms[0]) if expiries_ms[0] >= 0 else 0
     if await copies.swap_copy(store, session, new, UPGRADING + _field(old, b"head"), unused_ms):
         log_event(logging.INFO, "session_upgraded", session=session)
 
@@ -105,7 +110,7 @@ async def tidy(store: SessionStore, session: str) -> Agenda:
 
 
 async def read_copy(store: SessionStore, session: str) -> copies.Copy:
-    """A copy in the current format, of a session of any format up to that."""
+    """A copy with the current keys, of a session of any format up to the current one."""
     # In the order in which an upgrade passes through them, and then again if one was given up.
     for label in (b"", format_1.VERSION, UPGRADING) * 2:
         with suppress(OlderFormatError):

@@ -1,18 +1,15 @@
 """Whole sessions out of the store and into it, each at one instant.
 
 Both directions go through staging keys beside the session's own, so that the slow part never
-holds up Redis and a copy that is cut short leaves nothing but keys that expire.
+holds up Redis. Each counts the rows at both ends, so a copy is whole or it fails.
 """
 
 import asyncio
-import secrets
-from collections.abc import AsyncIterator, Iterator, Mapping
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Iterator, Mapping
 
 from driftfront.errors import StoreUnavailableError
-from driftfront.store import scripts
+from driftfront.store import scripts, staging
 from driftfront.store.keys import SESSION_PARTS, keys_to_rebuild, session_keys
-from driftfront.store.records import FORMAT_VERSION
 from driftfront.store.redis.calls import KeyGroup
 from driftfront.store.redis.connection import Command
 from driftfront.store.session_store import (
@@ -24,14 +21,17 @@ from driftfront.store.session_store import (
 
 Row = tuple[bytes, ...]
 Copy = dict[str, list[Row]]
-"""The rows of each key: an item of a list, field and value of a hash, or id, entry and details."""
+"""The rows of each key: an item of a list, field and value of a hash, or id, entry and details.
+
+It lacks a part whose key the session has lost.
+"""
 
 LIST, HASH, STREAM = 1, 2, 3
 Layout = Mapping[str, int]
 """The type of each key, which is also the number of cells in its rows."""
 LAYOUT: Layout = dict(zip(SESSION_PARTS, (HASH, STREAM, STREAM, HASH), strict=True))
 
-_STAGING_TTL_MS = 3_600_000
+_TYPES = {LIST: "list", HASH: "hash", STREAM: "stream"}
 _ROWS_PER_CALL = 500
 _BYTES_PER_CALL = 4 * 2**20
 
@@ -39,18 +39,22 @@ _BYTES_PER_CALL = 4 * 2**20
 async def read_copy(
     store: SessionStore, session: str, layout: Layout = LAYOUT, version: bytes = b""
 ) -> Copy:
-    """A session as it is now, if it has the format `version`: by default, the current one."""
+    """A session as it is now. With a `version`, it is one of format 1 that has this label."""
     own = session_keys(session, layout)
-    async with _staging(store, session, layout) as staged:
+    async with staging.new_copy(store, session) as token:
+        staged = session_keys(session, layout, token)
         both = own._replace(all=own.all + staged.all)
-        arguments = (_STAGING_TTL_MS, version or FORMAT_VERSION)
-        reply = await store.redis.run(scripts.FREEZE_COPY, both, arguments)
+        arguments: Command = (version, *(_TYPES[kind] for kind in layout.values()))
+        verdict, *sizes = reply = await store.redis.run(scripts.FREEZE_COPY, both, arguments)
         check_verdict(session, reply)
-        if reply[0] == b"changed":
+        if verdict == b"changed":
             raise OlderFormatError(session)
         copy = await read_keys(store, staged, layout)
-        if not await store.redis.call(staged, ("EXISTS", staged.all[0])):
-            raise StoreUnavailableError("lost the copy that was being read")
+    for part, size in zip(layout, sizes, strict=True):
+        if size < 0 and not version:  # Format 1 had no empty keys.
+            del copy[part]
+        elif len(copy[part]) != max(size, 0):
+            raise StoreUnavailableError("lost part of the copy that was being read")
     return copy
 
 
@@ -62,7 +66,8 @@ async def read_keys(store: SessionStore, keys: KeyGroup, layout: Layout) -> Copy
 
 async def write_copy(store: SessionStore, session: str, copy: Copy, *, replace: bool) -> bool:
     """False if the session exists and was left alone."""
-    async with _staging(store, session, LAYOUT) as staged:
+    async with staging.new_copy(store, session) as token:
+        staged = session_keys(session, LAYOUT, token)
         await _stage(store, staged, copy, when_full=False)
         await store.index.add(session, CREATION_GRACE_MS)
         is_written = await _adopt(store, staged, copy, b"*" if replace else b"", 0)
@@ -77,7 +82,8 @@ async def swap_copy(
 
     It works in a full store too, where no window could close without it.
     """
-    async with _staging(store, session, LAYOUT) as staged:
+    async with staging.new_copy(store, session) as token:
+        staged = session_keys(session, LAYOUT, token)
         await _stage(store, staged, copy, when_full=True)
         return await _adopt(store, staged, copy, format_and_head, unused_ms)
 
@@ -92,30 +98,21 @@ def in_chunks(rows: list[Row]) -> Iterator[list[Row]]:
             start, size = end, 0
 
 
-@asynccontextmanager
-async def _staging(store: SessionStore, session: str, layout: Layout) -> AsyncIterator[KeyGroup]:
-    staged = session_keys(session, layout, secrets.token_hex(8))
-    try:
-        yield staged
-    finally:
-        with suppress(StoreUnavailableError):
-            await store.redis.call(staged, ("UNLINK", *staged.all))
-
-
 async def _stage(store: SessionStore, staged: KeyGroup, copy: Copy, *, when_full: bool) -> None:
     script = scripts.STAGE_WHEN_FULL if when_full else scripts.STAGE
-    for number, (part, kind) in enumerate(LAYOUT.items(), 1):
-        command = "XADD" if kind == STREAM else "HSET"
+    for key, (part, kind) in zip(staged.all, LAYOUT.items(), strict=True):
+        command, alone = "XADD" if kind == STREAM else "HSET", staged._replace(all=(key,))
         for rows in in_chunks(copy[part]) if copy[part] else [[]]:
             cells = (cell for row in rows for cell in row)
-            await store.redis.run(script, staged, (_STAGING_TTL_MS, number, command, *cells))
+            await store.redis.run(script, alone, (command, *cells))
 
 
 async def _adopt(
     store: SessionStore, staged: KeyGroup, copy: Copy, replaces: bytes, unused_ms: float
 ) -> bool:
     own = keys_to_rebuild(session := str(staged.name))
-    arguments: Command = (replaces, unused_ms, *(len(copy[part]) for part in LAYOUT))
+    sizes = (len(copy[part]) or int(kind == HASH) for part, kind in LAYOUT.items())
+    arguments: Command = (replaces, unused_ms, *sizes)
     both = own._replace(all=own.all + staged.all)
     reply = await store.redis.run(scripts.ADOPT_COPY, both, arguments, durable=True)
     check_verdict(session, reply)

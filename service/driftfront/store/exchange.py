@@ -12,18 +12,18 @@ from driftfront.store.redis.connection import Command
 MAX_ITEMS = 1000
 """The most items in one exchange. It keeps Redis responsive, and Lua can unpack them."""
 MAX_EVENTS = 1000
-"""The most event ids that one decision remembers."""
+"""The most event ids that one decision remembers, and one unit."""
 
 BY_UNIT, HAS_EVENT, UNLESS_USED = 1, 2, 4
 REPORT_MARK = struct.Struct("<B12s8s4s")  # those flags; digests of the unit, event id and values
 SOURCE = struct.Struct("<12sd")  # digest, sequence
 
 PLAN_START = struct.Struct(f"<24s{KNOWN_HEAD_SIZE}s8sd")
-SWITCHES = struct.Struct("<????????H")
-SELECTION = struct.Struct("<Hc")
+_SWITCHES = struct.Struct("<???????H")
+_SELECTION = struct.Struct("<Hc")
 _UNIT = struct.Struct("<12sH")
-_OUTCOME = struct.Struct("<???ddHHHHHHId")
-_LETTERS_AT = HEAD.size + _OUTCOME.size
+OUTCOME = struct.Struct("<???ddHHHHHHId")
+LETTERS_AT = HEAD.size + OUTCOME.size
 _NO_MARK = bytes(REPORT_MARK.size)
 _NO_ID = bytes(21)
 _PLAIN_ARGUMENTS = 5  # after the plan
@@ -70,7 +70,7 @@ class Request:
         """
         first = len(self.choice_ids)
         self.choice_ids += ids
-        selection = SELECTION.pack(len(ids), b"u" if unit else b"s" if is_slate else b"i")
+        selection = _SELECTION.pack(len(ids), b"u" if unit else b"s" if is_slate else b"i")
         if unit or is_slate:
             self.are_independent = False
         if unit:
@@ -90,8 +90,7 @@ class Request:
             len(self._selections) < 2 or len(set(ids)) == len(ids)
         )
         reports_are_distinct = len(set(self.report_ids)) == len(self.report_ids)
-        switches = SWITCHES.pack(
-            False,  # It is not of lone.py.
+        switches = _SWITCHES.pack(
             self.writes,
             self.has_reserved_draws,
             self.ids_may_repeat,
@@ -118,6 +117,8 @@ class Request:
                 self.summary,
                 self.rules,
             )
+        while arguments and not arguments[-1]:
+            arguments.pop()
         plan_end = b"%b%b\0%b\0" % (switches, _widths(self.report_ids), _widths(ids))
         self._sealed = plan_end, arguments
         return self._sealed
@@ -156,6 +157,8 @@ class Reply:
     """The worker knew the session's configuration. If not, nothing of its request was done."""
     snapshot: bytes | None = None
     """None: go on from the known head. Empty: start from the first entry."""
+    entries_follow: str | None = None
+    """The id of an entry, if those after it were too many bytes and have yet to be fetched."""
     sequence: int | None = None
     """The highest that the request's source has had."""
     repeats: dict[int, tuple[bytes, bytes]]
@@ -181,17 +184,19 @@ class Reply:
             self.expired,
             self.cancelled,
             self.observed,
-        ) = _OUTCOME.unpack_from(data, HEAD.size)
-        reports_at = _LETTERS_AT + choices
+        ) = OUTCOME.unpack_from(data, HEAD.size)
+        reports_at = LETTERS_AT + choices
         observations_at = reports_at + reports
         entry_at = observations_at + observations
-        self.choices = data[_LETTERS_AT:reports_at]
+        self.choices = data[LETTERS_AT:reports_at]
         self.reports = data[reports_at:observations_at]
         self.observations = data[observations_at:entry_at]
         if self.is_plain:
             self.entries = [data[entry_at:]] if len(data) > entry_at else []
         else:
-            self.entries = sorted(answer[2], key=position_of)
+            if type(entries := answer[2]) is bytes:
+                self.entries_follow, entries = entries.decode(), []
+            self.entries = sorted(entries, key=position_of)
             self.snapshot = answer[4] if len(answer) > 4 else None
             self._read_evidence(iter(answer[3]))
 

@@ -17,6 +17,11 @@ def session_keys(session: str, parts: Iterable[str] = SESSION_PARTS, staging: st
     return _group(session, session, [part + suffix for part in parts])
 
 
+def staged_keys(session: str, token: str) -> KeyGroup:
+    """All that a private copy of a session may have, whatever its format."""
+    return session_keys(session, (*SESSION_PARTS, *_FORMER_PARTS), token)
+
+
 def keys_to_rebuild(session: str) -> KeyGroup:
     """For a script that removes keys and may write them again: all that a session may have had.
 
@@ -32,3 +37,4 @@ def _group(name: str | None, tag: str, parts: list[str]) -> KeyGroup:
 
 # No session id starts with "-", so this tag is nobody else's.
 INDEX_KEYS = _group(None, "-index", ["names", "due"])
+COPIES_KEY = _group(None, "-index", ["copies"])

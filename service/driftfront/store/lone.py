@@ -1,56 +1,70 @@
-"""An exchange for one decision or one report, packed and read with the least work.
+"""A shortcut for an exchange of one decision or one report, which with many sessions most are.
 
-With many sessions most exchanges are such. The arguments are those of exchange.py, and the first
-switch invites lua/exchange/lone.lua to serve them.
+It has no rules of its own. It fills the gaps of a `Request` that was sealed once, and spares the
+reading of a whole `Reply` when the outcome is a usual one. The script cannot tell the difference.
 """
 
-import struct
-
-from driftfront.store.exchange import PLAN_START, SELECTION, SWITCHES
-from driftfront.store.keys import SESSION_PARTS
+from driftfront.store.exchange import LETTERS_AT, OUTCOME, Request
 from driftfront.store.records import DECISION_PREFIX, HEAD
-from driftfront.store.redis.calls import packed_words
-from driftfront.store.scripts import EXCHANGE
 
-LoneRequest = tuple[bytes, bytes, bytes, bytes]
-"""A command with gaps for the keys, the plan and the item; the plan's switches; the packed item;
-and the counts and the letter of a success."""
-
-_COUNTS = struct.Struct("<HHHHHHIdc")
-PLAN = struct.Struct(f"{PLAN_START.format}{SWITCHES.size}s2x")
-OUTCOME = struct.Struct(f"<{HEAD.size}s3sd8x{_COUNTS.size}s")
-"""The head, the flags, Redis's time, and the counts and letter. The entry follows."""
-NO_CHORES = b"\1\0\0"
-"""The flags when the revision was the same, no snapshot is due and no window closes sooner."""
-
-# They differ in their count of draws. The script looks a lone decision's id up, whoever made it.
-_OF_REPORT, _OF_DECISION = (
-    SWITCHES.pack(True, True, False, True, True, True, False, False, draws) for draws in (0, 1)
-)
-_OPENED = _COUNTS.pack(1, 0, 0, 1, 0, 0, 0, 0, b"n")
-_LEARNED = _COUNTS.pack(0, 1, 0, 0, 1, 0, 0, 0, b"L")
-_ITEM = b"$%d\r\n%b\r\n" * 2
+_GAPS = (DECISION_PREFIX + b"id", b"item", b"mark")
+# What follows the head: a current worker with no chores; after the times, the counts and a letter.
+_USUAL = {
+    (True, False, False, -1, 1, 0, 0, 1, 0, 0, 0, 0, b"n"),
+    (True, False, False, -1, 0, 1, 0, 0, 1, 0, 0, 0, b"L"),
+    (True, False, False, -1, 0, 1, 0, 0, 0, 0, 0, 0, b"P"),
+}
 
 
-def _command(before_item: list[bytes], after_item: list[bytes]) -> bytes:
-    start = b"EVALSHA", EXCHANGE.sha, b"%d" % len(SESSION_PARTS)
-    words = len(start) + len(SESSION_PARTS) + 1 + len(before_item) + 2 + len(after_item)
-    keys_and_plan = b"%%b$%d\r\n%%b\r\n" % PLAN.size
-    item = packed_words(*before_item) + b"%b" + packed_words(*after_item)
-    return b"*%d\r\n" % words + packed_words(*start) + keys_and_plan + item
+class _Form:
+    def __init__(self, request: Request) -> None:
+        request.writes = True
+        self.plan_end, self.arguments = request.seal()
+        self.gaps = [self.arguments.index(gap) for gap in _GAPS if gap in self.arguments]
 
 
-_DECISION, _REPORT = _command([b"", b""], [SELECTION.pack(1, b"i")]), _command([], [])
+class LoneRequest:
+    """What `Request.seal` would give, and then the `letter` of a usual outcome."""
+
+    __slots__ = ("arguments", "letter", "plan_end")
+
+    def __init__(self, form: _Form, decision_id: str, *parts: bytes) -> None:
+        self.plan_end, self.arguments = form.plan_end, form.arguments.copy()
+        field = DECISION_PREFIX + decision_id.encode()
+        for at, part in zip(form.gaps, (field, *parts), strict=False):
+            self.arguments[at] = part
+
+    def read(self, answer: bytes) -> tuple[float, bytes, bytes] | None:
+        """Redis's time, the new head and any entry, if the outcome is a usual one."""
+        outcome = OUTCOME.unpack_from(answer, HEAD.size)
+        self.letter = answer[LETTERS_AT : LETTERS_AT + 1]
+        if (*outcome[:3], *outcome[4:], self.letter) not in _USUAL:
+            return None
+        return outcome[3], answer[: HEAD.size], answer[LETTERS_AT + 1 :]
 
 
-def decision(decision_id: str, choice: bytes) -> LoneRequest:
+def _decision_form(*, may_repeat: bool) -> _Form:
+    request = Request(b"")
+    request.add_selection(["id"])
+    request.choices, request.draw_count, request.ids_may_repeat = [b"item"], 1, may_repeat
+    return _Form(request)
+
+
+def _report_form(marks: dict[int, bytes]) -> _Form:
+    request = Request(b"")
+    request.report_ids, request.reports, request.report_marks = ["id"], [b"item"], marks
+    return _Form(request)
+
+
+_NEW_ID, _GIVEN_ID = _decision_form(may_repeat=False), _decision_form(may_repeat=True)
+_PLAIN, _MARKED = _report_form({}), _report_form({0: b"mark"})
+
+
+def decision(decision_id: str, choice: bytes, *, may_repeat: bool = True) -> LoneRequest:
     """An independent decision. The choice comes with its tail."""
-    field = DECISION_PREFIX + decision_id.encode()
-    item = _ITEM % (len(field), field, len(choice), choice)
-    return _DECISION, _OF_DECISION, item, _OPENED
+    return LoneRequest(_GIVEN_ID if may_repeat else _NEW_ID, decision_id, choice)
 
 
-def report(decision_id: str, values: bytes) -> LoneRequest:
-    """A report that needs no mark."""
-    field = DECISION_PREFIX + decision_id.encode()
-    return _REPORT, _OF_REPORT, _ITEM % (len(field), field, len(values), values), _LEARNED
+def report(decision_id: str, values: bytes, mark: bytes) -> LoneRequest:
+    """A reward. The mark may be empty."""
+    return LoneRequest(_MARKED if mark else _PLAIN, decision_id, values, mark)

@@ -1,4 +1,4 @@
-"""Stored format 2: the binary layouts that the scripts and the workers share.
+"""Stored format 3: the binary layouts that the scripts and the workers share.
 
 Everything is little-endian, and times are milliseconds. lua/common/session.lua holds the same
 layouts, and docs/storage.md describes them.
@@ -9,8 +9,10 @@ from collections.abc import Iterator
 from hashlib import blake2b
 from typing import NamedTuple
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Of a session's keys. Snapshots and each policy's state have versions of their own."""
+FORMAT_WITHIN = b"2"
+"""All that it stored is valid in the current format, so its upgrade changes only this label."""
 
 MISSING = struct.unpack("<d", bytes.fromhex("000000000000f87f"))[0]
 """The NaN that stands for a value not reported. Scripts compare it by its bytes."""

@@ -10,19 +10,17 @@ from importlib.resources import files
 from driftfront.store.redis.calls import Script
 
 
-def _script(*names: str, when_full: bool = False) -> Script:
+def _script(*names: str, when_full: bool = False, writes: bool = True) -> Script:
     folder = files("driftfront.store") / "lua"
-    shebang = b"#!lua flags=allow-oom\n" if when_full else b"#!lua\n"
+    flags = b" flags=no-writes" if not writes else b" flags=allow-oom" if when_full else b""
     parts = (folder.joinpath(f"{name}.lua").read_bytes() for name in ("common/writes", *names))
-    return Script.of(shebang + b"".join(parts))
+    return Script.of(b"#!lua%b\n%b" % (flags, b"".join(parts)))
 
 
 _SESSION = ("common/session", "common/clock")
-_FIELDS = ("common/fields", "common/observed")
+_FIELDS = ("common/fields", "common/queues", "common/observed", "common/units")
 _EXCHANGE = (
     *_SESSION,
-    "common/queues",
-    "exchange/lone",
     *_FIELDS,
     "exchange/begin",
     "exchange/close_windows",
@@ -33,6 +31,7 @@ _EXCHANGE = (
     "exchange/settle_reports",
     "exchange/observe",
     "exchange/commit",
+    "common/log",
     "exchange/reply",
 )
 EXCHANGE = _script(*_EXCHANGE)
@@ -40,14 +39,18 @@ EXCHANGE_WHEN_FULL = _script(*_EXCHANGE, when_full=True)
 
 CREATE = _script(*_SESSION, "session/create")
 DELETE = _script(*_SESSION, "session/delete", when_full=True)
-ERASE_UNIT = _script(*_SESSION, "session/erase_unit", when_full=True)
-SAVE_SNAPSHOT = _script(*_SESSION, "session/save_snapshot", when_full=True)
-TIDY = _script(*_SESSION, "common/queues", *_FIELDS, "session/tidy", when_full=True)
+ERASE_UNIT = _script(*_SESSION, *_FIELDS, "session/erase_unit", when_full=True)
+SAVE_SNAPSHOT = _script(*_SESSION, "common/log", "session/save_snapshot", when_full=True)
+TIDY = _script(*_SESSION, *_FIELDS, "session/tidy", when_full=True)
+RELABEL = _script("session/relabel", when_full=True)
+READ_LOG = _script("common/log", "session/read_log", writes=False)
 
-FREEZE_COPY = _script(*_SESSION, "copies/freeze")
+FREEZE_COPY = _script(*_SESSION, "copies/freeze", when_full=True)
 STAGE = _script("copies/stage")
 STAGE_WHEN_FULL = _script("copies/stage", when_full=True)
 ADOPT_COPY = _script(*_SESSION, "copies/adopt", when_full=True)
+HOLD_COPY = _script("index/hold_copy", when_full=True)
+ABANDONED_COPIES = _script("index/abandoned_copies", writes=False)
 
 INDEX_ADD = _script("index/add")
 INDEX_REMOVE = _script("index/remove", when_full=True)

@@ -6,21 +6,30 @@ from collections import defaultdict
 from time import monotonic
 from typing import Any, NamedTuple
 
-from driftfront.errors import CorruptSessionError, NewerFormatError, UnknownSessionError, quoted
+from driftfront.errors import (
+    CorruptSessionError,
+    NewerFormatError,
+    StoreUnavailableError,
+    UnknownSessionError,
+    quoted,
+)
 from driftfront.store import lone, scripts
 from driftfront.store.clock import StoreClock
-from driftfront.store.exchange import Reply, Request
+from driftfront.store.exchange import PLAN_START, Reply, Request
 from driftfront.store.index import SessionIndex
 from driftfront.store.keys import INDEX_KEYS, keys_to_rebuild, session_keys
-from driftfront.store.records import FORMAT_VERSION, Head, digest
+from driftfront.store.records import FORMAT_VERSION, FORMAT_WITHIN, Head, digest, position_of
 from driftfront.store.redis.calls import KeyGroup
 from driftfront.store.redis.redis_client import RedisClient
 
 # A name whose session is still being made must outlast the making.
 CREATION_GRACE_MS = 60_000
 
-UPGRADING = b"0%d" % FORMAT_VERSION
-"""The `format` of a session that is being upgraded. Earlier releases read it as a newer one."""
+UPGRADING = b"02"
+"""The `format` of a session of format 1 that is being upgraded. Release 1 reads it as newer."""
+
+_SETTLED, _RECENT = 1, 2
+_ENTRIES_A_CALL = 4096
 
 
 class OlderFormatError(Exception):
@@ -116,23 +125,20 @@ class SessionStore:
         clock, sent = self._clock(keys), monotonic()
         arguments = request.arguments(clock.belief(sent), self.max_pending)
         answer = await self.redis.run(script, keys, arguments, durable=request.writes)
-        return _reply(keys, answer, clock, sent)
+        return await self._with_entries(keys, _reply(keys, answer, clock, sent))
 
     async def exchange_alone(
         self, keys: KeyGroup, known_head: bytes, stamp: bytes, request: lone.LoneRequest
     ) -> tuple[bytes, bytes] | Reply:
-        """The new head and entry if all went as it usually does, or else the whole reply."""
-        form, switches, item, success = request
+        """The new head and any entry if all went as it usually does, or else the whole reply."""
         clock, sent = self._clock(keys), monotonic()
-        plan = lone.PLAN.pack(clock.belief(sent), known_head, stamp, self.max_pending, switches)
-        command = form % (keys.packed, plan, item)
-        answer = await self.redis.call(keys, command, script=scripts.EXCHANGE, durable=True)
-        if type(answer) is bytes:
-            head, flags, wall_ms, counts = lone.OUTCOME.unpack_from(answer)
-            if counts == success and flags == lone.NO_CHORES:
-                clock.note(wall_ms, sent)
-                return head, answer[lone.OUTCOME.size :]
-        return _reply(keys, answer, clock, sent)
+        plan = PLAN_START.pack(clock.belief(sent), known_head, stamp, self.max_pending)
+        arguments = (plan + request.plan_end, *request.arguments)
+        answer = await self.redis.run(scripts.EXCHANGE, keys, arguments, durable=True)
+        if type(answer) is bytes and (usual := request.read(answer)):
+            clock.note(usual[0], sent)
+            return usual[1:]
+        return await self._with_entries(keys, _reply(keys, answer, clock, sent))
 
     async def erase_unit(self, session: str, unit: str) -> None:
         """Forget a unit, if it is known."""
@@ -165,17 +171,22 @@ class SessionStore:
         version, head, summary, created_ms = fields = await self.redis.call(keys, command)
         if not any(fields):
             raise UnknownSessionError(session)
-        check_format(session, version or b"")
+        if version != FORMAT_WITHIN:
+            check_format(session, version or b"")
         try:
             return Overview(Head.unpack(head), bytes(summary), int(created_ms))
         except (struct.error, TypeError, ValueError):
             raise CorruptSessionError(session, "its counts cannot be read") from None
 
     async def read_log(
-        self, keys: KeyGroup, start: str, count: int, part: int = 1
+        self, keys: KeyGroup, start: str, count: int, part: int = _SETTLED, stop: str = "+"
     ) -> list[LogEntry]:
-        """Up to `count` entries from the stream id `start`; by default, of the decision log."""
-        found = await self.redis.call(keys, ("XRANGE", keys.all[part], start, "+", "COUNT", count))
+        """Up to `count` entries from the stream id `start`; by default, of the decision log.
+
+        They are fewer where they are large, so only an empty list shows that the log has ended.
+        """
+        stream = keys._replace(all=(keys.all[part],))
+        found = await self.redis.run(scripts.READ_LOG, stream, (start, stop, count))
         try:
             return [
                 LogEntry(int(logged), int(position), entry, details)
@@ -184,6 +195,25 @@ class SessionStore:
             ]
         except ValueError:
             raise CorruptSessionError(str(keys.name), "its log holds a foreign entry") from None
+
+    async def _with_entries(self, keys: KeyGroup, reply: Reply) -> Reply:
+        """Fetch the entries that were too many bytes for the reply, if they were."""
+        if not (after := reply.entries_follow):
+            return reply
+        head, entries = reply.head, []
+        stop = f"{head.logged:.0f}-{head.position:.0f}"
+        for part in (_SETTLED, _RECENT):
+            last = after
+            while found := await self.read_log(keys, f"({last}", _ENTRIES_A_CALL, part, stop):
+                entries += [each.entry for each in found]
+                last = found[-1].id
+        reply.entries, reply.snapshot_due = sorted(entries, key=position_of), True
+        # Entries that are missing from a log which has not moved on are damage: the fold says so.
+        is_short = len(entries) != head.position - int(after.partition("-")[2])
+        is_foreign = not (entries and reply.entries[-1].startswith(head.stamp))
+        if (is_short or is_foreign) and (await self.overview(str(keys.name))).head[:4] != head[:4]:
+            raise StoreUnavailableError("trimmed this session's log while it was being read")
+        return reply
 
     def _clock(self, keys: KeyGroup) -> StoreClock:
         # The servers of a cluster need not agree on the time.
@@ -216,6 +246,6 @@ def check_format(session: str, version: bytes) -> None:
     number = int(version) if version.isdigit() and len(version) < 10 else 0
     if number > FORMAT_VERSION:
         raise NewerFormatError(f"Session {quoted(session)}", number, FORMAT_VERSION)
-    if version in (b"1", UPGRADING):
+    if version in (b"1", UPGRADING, FORMAT_WITHIN):
         raise OlderFormatError(session)
     raise CorruptSessionError(session, "its format version cannot be read")

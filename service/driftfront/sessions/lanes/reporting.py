@@ -58,18 +58,19 @@ class Reporting(Job[list[Status | ServiceError]]):
     def alone(self, state: SessionState) -> lone.LoneRequest | None:
         if self.size != 1:
             return None
-        decision_id, reward, _, event_id = self._reports[0]
-        if not decision_id or (event_id and state.scale.combines):
-            return None
+        decision_id, reward, unit, event_id = self._reports[0]
         try:
             values = state.scale.pack(reward)
         except InvalidRequestError:
             return None  # A cancellation, or a refusal that stands only if the state is new enough.
-        return lone.report(decision_id, values)
+        mark = _mark(unit, event_id, values) if unit or event_id else b""
+        self._lone = lone.report(decision_id or "", values, mark)
+        return self._lone
 
     def succeed(self) -> None:
-        metrics.learned.inc()
-        self.result = ["learned"]
+        self.result = [STATUSES[self._lone.letter[0]]]
+        if self._lone.letter == b"L":
+            metrics.learned.inc()
 
     def work_ahead(self, scale: Scale) -> None:
         self._packed_for = scale
@@ -79,15 +80,21 @@ class Reporting(Job[list[Status | ServiceError]]):
 
     def _pack_together(self, scale: Scale) -> bool:
         ids, rewards, units, event_ids = zip(*self._reports, strict=True)
-        if any(units) or (scale.combines and any(event_ids)):
-            return False
         if (values := scale.pack_plain(rewards)) is None:
             return False
         self._ids, self._values, self._marks, self._invalid = list(ids), [values], {}, {}
+        if any(units):
+            self._ids = [decision_id or "" for decision_id in ids]
+        if any(units) or any(event_ids):
+            size = len(scale.no_values)
+            self._marks = {
+                at: _mark(unit, event_id, values[at * size : (at + 1) * size])
+                for at, (unit, event_id) in enumerate(zip(units, event_ids, strict=True))
+            }
         return True
 
     def _pack_each(self, scale: Scale) -> None:
-        pack, combines = scale.pack, scale.combines
+        pack = scale.pack
         self._ids, self._values, self._marks, self._invalid = [], [], {}, {}
         for index, (decision_id, reward, unit, event_id) in enumerate(self._reports):
             unless_used = reward is CANCEL_UNLESS_USED
@@ -96,7 +103,7 @@ class Reporting(Job[list[Status | ServiceError]]):
             except InvalidRequestError as error:
                 self._invalid[index] = error.with_traceback(None)
                 continue
-            if unit or unless_used or (event_id and combines):
+            if unit or unless_used or event_id:
                 self._marks[len(self._ids)] = _mark(unit, event_id, values, unless_used)
             self._ids.append(decision_id or "")
             self._values.append(values)
@@ -128,7 +135,9 @@ class Reporting(Job[list[Status | ServiceError]]):
         return True
 
 
-def _mark(unit: str | None, event_id: str | None, values: bytes, unless_used: bool) -> bytes:
+def _mark(
+    unit: str | None, event_id: str | None, values: bytes, unless_used: bool = False
+) -> bytes:
     flags = exchange.UNLESS_USED * unless_used
     unit_digest = event = content = b""
     if unit:
@@ -160,6 +169,7 @@ def _refusal(state: SessionState, letter: str, record: bytes, report: Report) ->
                 "you mean, with decision_id."
             )
         case "E":
+            decision = f"a decision of unit {quoted(unit)}" if unit else decision
             return RewardConflictError(
                 f"event_id: {quoted(event_id)} was already used for other values on "
                 f"{decision}. Give each event its own id."

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from redis.crc import key_slot
 
 
-def packed_words(*words: bytes) -> bytes:
+def _packed_words(*words: bytes) -> bytes:
     """A part of a command, as Redis's protocol has it."""
     return b"".join([b"$%d\r\n%b\r\n" % (len(word), word) for word in words])
 
@@ -23,8 +23,8 @@ class Script(NamedTuple):
 
     def in_full(self, packed_call: bytes) -> bytes:
         """The same call, for a server that does not remember the script."""
-        by_digest = packed_words(b"EVALSHA", self.sha)
-        return packed_call.replace(by_digest, packed_words(b"EVAL", self.source), 1)
+        by_digest = _packed_words(b"EVALSHA", self.sha)
+        return packed_call.replace(by_digest, _packed_words(b"EVAL", self.source), 1)
 
 
 class KeyGroup(NamedTuple):
@@ -33,8 +33,7 @@ class KeyGroup(NamedTuple):
     name: str | None
     slot: int
     all: tuple[bytes, ...]
-    packed: bytes
 
     @classmethod
     def of(cls, name: str | None, tag: bytes, keys: tuple[bytes, ...]) -> "KeyGroup":
-        return cls(name, key_slot(tag), keys, packed_words(*keys))
+        return cls(name, key_slot(tag), keys)

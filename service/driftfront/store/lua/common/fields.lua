@@ -1,6 +1,6 @@
--- The fields of META as the script will leave them, and the queues that are kept in them.
+-- The fields of META as the script will leave them.
 -- Reads: the fields asked for. Sets: nothing until plan_fields and commit.
--- Defines: changed, setting, set_count, get, set, note_changes, drop, plan_fields, push, pop.
+-- Defines: changed, setting, set_count, get, set, note_stored, note_changes, drop, plan_fields.
 local changed = {}  -- field -> its new value; false when it has been dropped
 local setting, set_count, dropping = {'HSET', META}, 2, {'HDEL', META}
 
@@ -14,6 +14,11 @@ local function set(field, value)
   changed[field] = value
   set_count = set_count + 2
   setting[set_count - 1], setting[set_count] = field, value
+end
+
+-- Spares `get` a read, for a field that was read along with others.
+local function note_stored(field, value)
+  if changed[field] == nil then changed[field] = value end
 end
 
 -- A loop over many fields may add them straight to `setting`. `changed` then lacks them until this.
@@ -30,39 +35,4 @@ end
 local function plan_fields()
   plan_in_chunks(dropping)
   plan_in_chunks(setting)
-end
-
-local function push(name, deadline, item)
-  local queue, page_field, page = with_item(name, get(name), deadline, item)
-  if page then set(page_field, page) end
-  set(name, queue)
-end
-
--- Takes the items that are due, and more while the queue holds over `capacity` bytes. It stops
--- once it has `budget` bytes. Returns them joined, and the deadline of the next item, if any.
--- Call it once a queue, and before any push.
-local function pop(name, now, budget, capacity)
-  local first, next_page, size, newest = read_queue(get(name))
-  local items, left = {}, size
-  while true do
-    local field = first < next_page and string.format('%s:%d', name, first)
-    local page, at = field and get(field) or newest, 1
-    while at <= #page do
-      local deadline, length, item_at = read('<I6I4', page, at)
-      if size - left >= budget or (deadline > now and left <= (capacity or left)) then
-        if at > 1 and field then set(field, sub(page, at)) end
-        if not field then newest = sub(page, at) end
-        if left < size then set(name, pack('<I6I6I6', first, next_page, left) .. newest) end
-        return concat(items), deadline
-      end
-      at, left = item_at + length, left - length
-      items[#items + 1] = sub(page, item_at, at - 1)
-    end
-    if not field then
-      if size > 0 then drop(name) end
-      return concat(items), nil
-    end
-    drop(field)
-    first = first + 1
-  end
 end

@@ -4,21 +4,21 @@
 -- packed_head, read_rules, entry_id.
 local META, SETTLED, RECENT, UNITS = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
 
-local FORMAT = '2'
+-- All that format 2 stored is valid in format 3, so only an exchange needs the upgrade.
+local FORMAT, FORMAT_WITHIN = '3', '2'
 local HEAD = '<c8c8c8ddddddddddddddd'
 local ENTRY = '<c8ddHHHB'
 local PENDING = '<c1I6I6c23I6'  -- a record and its deadline; packing cuts a choice's tail off
 local OUTCOME = '<c104BBBddHHHHHHId'  -- how an exchange's reply starts: see exchange.py
-local CHOICE_AT, CHOICE_SIZE, RECORD_SIZE, DEADLINE_SIZE = 14, 23, 36, 6
+local SERIAL_AT, CHOICE_AT, CHOICE_SIZE, RECORD_SIZE, DEADLINE_SIZE = 8, 14, 23, 36, 6
 local MISSING = '\0\0\0\0\0\0\248\127'
--- Beyond an entry's own work, each play in it is one unit, and so are 32 bytes of contexts.
-local WORK_OF_AN_ENTRY, WORK_BETWEEN_SNAPSHOTS = 16, 16384
+local WORK_BETWEEN_SNAPSHOTS = 16384  -- exchange/commit.lua says what work is
 
 local format, stored_head, stored_rules = unpack(call('HMGET', META, 'format', 'head', 'rules'))
 
 -- The reply for a session that this script must not touch, or nil.
 local function refusal()
-  if format == FORMAT then return nil end
+  if format == FORMAT or format == FORMAT_WITHIN then return nil end
   if call('EXISTS', META) == 0 then return {'missing'} end
   return {'format', format or ''}
 end

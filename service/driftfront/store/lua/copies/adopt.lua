@@ -18,15 +18,14 @@ for index, size in ipairs({'HLEN', 'XLEN', 'XLEN', 'HLEN'}) do
   end
 end
 
-local head = read_head(call('HGET', KEYS[own + 1], 'head'))
-advance_clock(head, pack('<ddd', math.huge, 0, 0))
-head.used_at = head.clock - unused_ms
-
 plan({'UNLINK', unpack(KEYS, 1, own)})
-for index = 1, 4 do
-  plan({'RENAME', KEYS[own + index], KEYS[index]})
-  plan({'PERSIST', KEYS[index]})
+for index = 1, 4 do plan({'RENAME', KEYS[own + index], KEYS[index]}) end
+-- A damaged head arrives as it left.
+local is_readable, head = pcall(read_head, call('HGET', KEYS[own + 1], 'head'))
+if is_readable then
+  advance_clock(head, pack('<ddd', math.huge, 0, 0))
+  head.used_at = head.clock - unused_ms
+  plan({'HSET', META, 'head', packed_head(head)})
 end
-plan({'HSET', META, 'head', packed_head(head)})
 commit()
 return {'ok'}

@@ -3,7 +3,7 @@
 -- A source is its digest and the batch's sequence number. Field `sources` has the highest number
 -- of each of the latest 1,000, and that of this one goes to the evidence.
 -- Reads and sets: those fields, and the queue `observed`. Adds to the entry.
--- Defines: observation_answers, observed, observed_count, observed_plays.
+-- Defines: observation_answers, observed (records, then tails), observed_count, observed_plays.
 --
 -- An answer an observation: L learned, D duplicate, K the id was used for something else.
 local observation_answers, observed, observed_count, observed_plays = '', '', 0, 0
@@ -65,8 +65,9 @@ if same_revision and ARGV[8] and (ARGV[8] ~= '' or (ARGV[11] or '') ~= '') then
   else
     observation_answers, observed, all_tails = keep_the_new()
   end
-  observed_count, tails[#tails + 1] = #observed / size, all_tails
+  observed_count = #observed / size
   for at = CHOICE_AT + 5, #observed, size do
     observed_plays = observed_plays + read('<d', observed, at)
   end
+  observed = observed .. all_tails
 end

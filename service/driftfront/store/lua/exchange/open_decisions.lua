@@ -13,7 +13,11 @@ if not (is_current or (has_reserved_draws == 1 and same_revision)) then
 elseif ARGV[4] and ARGV[4] ~= '' then
   local joined, choices, requests = ARGV[4], ARGV[5], ARGV[6]
   local fields = split_fields(joined, choice_widths)
-  local stored = ids_may_repeat == 1 and call('HMGET', META, unpack(fields)) or {}
+  local queue, stored = windows_queue(rules.window), {}
+  if ids_may_repeat == 1 then
+    stored = call('HMGET', META, queue, unpack(fields))
+    note_stored(queue, table.remove(stored, 1))
+  end
   local room = max_pending - (head.selected - head.learned - head.expired - head.cancelled)
     + settled_count
   local count, deadline, first_serial = #fields, now + rules.window, head.selected
@@ -21,7 +25,7 @@ elseif ARGV[4] and ARGV[4] ~= '' then
   -- Each choice is followed by its tail, if any choice has one.
   local split, choice_tails = nil, nil
   if #choices == count * CHOICE_SIZE then
-    split = {read(rep('c23', count), choices)}
+    split = count == 1 and {choices} or {read(rep('c23', count), choices)}
   else
     local at = 1
     split, choice_tails = {}, {}
@@ -45,22 +49,24 @@ elseif ARGV[4] and ARGV[4] ~= '' then
       set_count = set_count + 2
     end
     -- Packing a longer string keeps only its start.
-    opened[1], opened_count = pack(rep('c5', count), unpack(split, 1, count)), count
+    opened, opened_count = pack(rep('c5', count), unpack(split, 1, count)), count
     choice_answers = rep('n', count)
   else
+    local pieces = {}
     local function open(field, choice, tail)
       local record = pack(PENDING, 'p', wall, first_serial + opened_count, choice, deadline) .. tail
       set(field, record)
       opened_count = opened_count + 1
-      opened[opened_count] = sub(choice, 1, 5)
+      pieces[opened_count] = sub(choice, 1, 5)
       return record
     end
     choice_answers, joined =
       open_requests(requests, fields, stored, room, deadline, split, choice_tails or {}, open)
+    opened = concat(pieces)
   end
 
   if opened_count > 0 then
-    push(windows_queue(rules.window), deadline, joined)
+    push(queue, deadline, joined)
     if head.next_close == 0 or deadline < head.next_close then head.next_close = deadline end
     head.selected = head.selected + opened_count
     -- A retry uses up no draws, so it does not change the rest of a seeded run.

@@ -15,9 +15,9 @@ local function open_requests(requests, fields, stored, room, deadline, choices, 
     return record
   end
 
-  local function open_at(index, choice)
+  local function open_at(index, choice, digest)
     answers[index], opened_fields[#opened_fields + 1] = 'n', fields[index]
-    return open(fields[index], choice, choice_tails[index] or '')
+    return open(fields[index], choice, (choice_tails[index] or '') .. (digest or ''))
   end
 
   local function give(index, field, record)
@@ -25,7 +25,7 @@ local function open_requests(requests, fields, stored, room, deadline, choices, 
     if sub(record, 1, 1) == 'u' then set(field, 'p' .. sub(record, 2)) end
     answers[index] = 'r'
     evidence[#evidence + 1] = field
-    evidence[#evidence + 1] = record
+    add_evidence(record)
   end
 
   local function refuse(first, last)
@@ -80,7 +80,8 @@ local function open_requests(requests, fields, stored, room, deadline, choices, 
       return
     end
 
-    local known = digest and find_unit(digest)
+    local unit = digest and find_unit(digest)
+    local known = is_present(unit) and unit
     local keeps = known and may_keep(known, size, allowed)
     local records = keeps and pending_records(known)
     if records then
@@ -92,17 +93,19 @@ local function open_requests(requests, fields, stored, room, deadline, choices, 
 
     local sticks = keeps and now < known.visited + rules.sticky
     local side = sticks and known.side or bit.band(string.byte(drawn[1], 5), HOLDOUT)
-    local unit = {visited = now, deadline = deadline, side = side, arms = {}, fields = {},
-      event = known and known.event or '\0\0\0\0\0\0'}
+    local kept_arms = sticks and known.arms
+    if unit then give_way(unit, digest) end
+    unit = unit or {remembered = 0, arms = {}, fields = {}, earlier = {}, events = ''}
+    unit.visited, unit.deadline, unit.side = now, deadline, side
     for at, choice in ipairs(drawn) do
       local index, arm, flags, probability = first + at - 1, read('<c4Bd', choice)
       if known then flags = flags + RETURNING end
       if sticks then
-        arm, probability = known.arms[at], 1
+        arm, probability = kept_arms[at], 1
         flags = flags - bit.band(flags, HOLDOUT) + STICKY + (rules.has_holdout and side or 0)
       end
       choice = pack('<c4Bd', arm, flags, probability) .. sub(choice, 14)
-      local record = open_at(index, choice)
+      local record = open_at(index, choice, digest)
       if sticks then give(index, fields[index], record) end
       unit.arms[at], unit.fields[at] = arm, fields[index]
     end

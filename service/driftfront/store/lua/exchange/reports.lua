@@ -1,26 +1,22 @@
 -- Applies one reward or cancellation, in whatever state its decision is. settle_reports.lua
 -- calls it, and explains the answers.
--- Reads: units. Sets: the decision's record, and the last event of its unit. Adds to the entry.
+-- Reads: units. Sets: the decision's record, and the events of its unit. Adds to the entry.
 -- Defines: report_applier, which makes the function that does so. Most exchanges never need it.
 local function report_applier()
   local BY_UNIT, HAS_EVENT, UNLESS_USED = 1, 2, 4
-  local EVENT_SIZE, MAX_EVENTS = 12, 1000
 
   local function finish(field, record, state, values, tail)
     set(field, settle(field, record, state, values, tail))
-    if state == 'L' then learned = learned + 1 else cancelled = cancelled + 1 end
     return state
   end
 
-  local function cancel(field, record, unless_used)
-    local state = sub(record, 1, 1)
+  local function cancel(field, record, state, unless_used, values, tail)
     if state == 'C' then return 'D' end
     if unless_used then
       if state == 'p' then set(field, 'u' .. sub(record, 2)) end
       return state == 'L' and 'L' or 'P'
     end
     if state == 'L' then return 'K' end
-    local values, _, _, tail = open_parts(record, state)
     return finish(field, record, 'C', values, tail)
   end
 
@@ -47,11 +43,8 @@ local function report_applier()
     return values, report, any
   end
 
-  -- An event is 8 bytes for its id and 4 for its values.
-  local function reward(field, record, report, event)
-    local state = sub(record, 1, 1)
+  local function reward(field, record, state, report, event, values, deadline, events, tail, owner)
     if state == 'C' then return 'K' end
-    local values, deadline, events, tail = open_parts(record, state)
     local combines = false
     if rules.combining ~= '' then
       local at = event and string.find(events, sub(event, 1, 8), 1, true)
@@ -68,31 +61,37 @@ local function report_applier()
     if merged == values and not combines then return 'D' end
     if complete and rules.learns_at_once then return finish(field, record, 'L', merged, tail) end
     set(field, 'r' .. sub(record, 2, RECORD_SIZE) .. merged .. pack('<I6H', deadline, #events)
-      .. events .. tail)
+      .. events .. tail .. owner)
     return 'P'
   end
 
   return function(field, record, report, mark)
     local flags = mark == '' and 0 or string.byte(mark)
     local event = bit.band(flags, HAS_EVENT) > 0 and sub(mark, 14)
-    local digest, unit = bit.band(flags, BY_UNIT) > 0 and sub(mark, 2, 13), nil
-    -- A retry must not reward the decision that the unit has been given since.
-    local last_event = digest and event and sub(event, 6, 11)
+    local digest = bit.band(flags, BY_UNIT) > 0 and sub(mark, 2, 13)
+    local unit = digest and find_unit(digest)
     if digest then
-      unit = find_unit(digest)
       if not unit then return 'U' end
-      if #unit.fields > 1 then return 'S' end
-      if last_event == unit.event then return 'D' end
       field, record = unit.fields[1], unit_record(unit, 1)
+      -- A retry must not reach a decision that the unit has been given since.
+      local recalled = event and recall(unit, event, record)
+      if recalled then return recalled end
+      if #unit.fields > 1 and is_present(unit) then return 'S' end
     end
+    if not record then return 'U' end
+    local state = sub(record, 1, 1)
+    local values, deadline, events, tail, owner = open_parts(record, state)
     -- An exchange closes only so many windows, so a record may outlast its deadline.
-    if not record or select(2, open_parts(record, sub(record, 1, 1))) <= now then return 'U' end
-    local answer = report == no_values and cancel(field, record, bit.band(flags, UNLESS_USED) > 0)
-      or reward(field, record, report, event)
-    if answer == 'K' or answer == 'R' then evidence[#evidence + 1] = record end
-    if last_event and (answer == 'L' or answer == 'P') then
-      unit.event = last_event
-      save_unit(digest, unit)
+    if deadline <= now then return 'U' end
+    local answer = report == no_values
+      and cancel(field, record, state, bit.band(flags, UNLESS_USED) > 0, values, tail)
+      or reward(field, record, state, report, event, values, deadline, events, tail, owner)
+    if answer == 'K' or answer == 'R' then
+      add_evidence(record)
+    elseif event and unit and answer ~= 'E' and answer ~= 'M' then
+      remember(digest, event, record, unit.deadline)
+    elseif event and owner ~= '' and (answer == 'L' or answer == 'P' or answer == 'C') then
+      remember(owner, event, record, deadline)
     end
     return answer
   end

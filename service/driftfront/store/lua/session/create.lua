@@ -9,7 +9,7 @@ if not refused then
   advance_clock(head, belief)
   if not has_idled_out(head, read_rules(stored_rules)) then
     -- The write gives WAIT something to confirm when this is the repeat of a lost call.
-    call('HSET', META, 'format', FORMAT)
+    call('HSET', META, 'format', format)
     return {'exists'}
   end
 end
@@ -22,7 +22,7 @@ plan({'XADD', RECENT, entry_id(0, 1), 'e', entry, 'd', ''})
 plan({'XADD', SETTLED, 'MAXLEN', '0', entry_id(0, 1), 'e', ''})
 plan({'HSET', UNITS, '', ''})
 plan({'HSET', META, 'format', FORMAT, 'rules', new_rules, 'summary', summary,
-  'created_ms', string.format('%d', now),
+  'created_ms', string.format('%d', now), 'snapshot_work', 0,
   'head', packed_head({incarnation = stamp, revision = stamp, stamp = stamp, position = 1,
     logged = 0, draws = 0, selected = 0, learned = 0, expired = 0, cancelled = 0, observations = 0,
     next_close = 0, clock = now, wall = now, used_at = now, work = 0,

@@ -20,16 +20,21 @@ local stale_units = {'HDEL', UNITS}
 
 -- Returns when the next step is due, if there are units.
 local function sweep_units()
-  if call('HLEN', UNITS) <= 1 then return nil end
-  local period = math.min(math.max(math.max(rules.sticky, rules.window) / 4, 500), 3600000)
+  local HOUR, CROWD = 3600000, 250000
+  local count, presence = call('HLEN', UNITS) - 1, math.max(rules.sticky, rules.window)
+  if count <= 0 then return nil end
   local sweep = get('sweep') or pack('<d', 0) .. '0'
   local ended_at, cursor = read('<d', sweep), sub(sweep, 9)
+  -- Units that only remember events stay for long, and many passes would find nothing to do.
+  local period = math.min(math.max(presence / 4, 500, 2 * count), HOUR)
+  if ended_at > head.used_at + presence + period then period = HOUR end
+  local memory = count > CROWD and HOUR or EVENT_MEMORY
   if cursor == '0' and now < ended_at + period then return ended_at + period end
   local next_cursor, found = unpack(call('HSCAN', UNITS, cursor, 'COUNT', 500))
   for index = 1, #found, 2 do
     if found[index] ~= '' then
-      local visited, deadline = read('<I6I6', found[index + 1])
-      if now >= deadline and now >= visited + rules.sticky then
+      local visited, deadline, remembered = unit_times(found[index + 1])
+      if now >= math.max(deadline, visited + rules.sticky, remembered + memory) then
         stale_units[#stale_units + 1] = found[index]
       end
     end
