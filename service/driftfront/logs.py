@@ -27,7 +27,19 @@ class _JsonFormatter(logging.Formatter):
 
 def configure_logging(level: str) -> None:
     """Log our events from `level` up, and other libraries' from warnings up."""
+    logger.setLevel(level.upper())
+    logging.basicConfig(level=max(logging.WARNING, logger.level), handlers=[_handler()], force=True)
+
+
+def configure_own_logging(level: str) -> None:
+    """In another's process: touch only our logger, and keep any handler that it was given."""
+    logger.setLevel(level.upper())
+    if not logger.handlers:
+        logger.addHandler(_handler())
+        logger.propagate = False
+
+
+def _handler() -> logging.Handler:
     handler = logging.StreamHandler()
     handler.setFormatter(_JsonFormatter())
-    logger.setLevel(level.upper())
-    logging.basicConfig(level=max(logging.WARNING, logger.level), handlers=[handler], force=True)
+    return handler

@@ -1,4 +1,4 @@
-"""What one worker needs to know. `driftfront serve` fills it from flags and variables."""
+"""What one worker needs to know. `server/options.py` fills it from flags and variables."""
 
 from dataclasses import dataclass, field
 
@@ -21,6 +21,13 @@ class Settings:
     max_pending: int = 1_000_000
     max_queued: int = 4096
     cache_mb: int = 256
+    # Longer than nginx's and the SDK's idle times, so the client always closes first and no request
+    # meets a connection that is being closed.
+    idle_timeout_s: float = 75
 
     log_level: str = "info"
     access_log: bool = False
+
+    @property
+    def has_keys(self) -> bool:
+        return bool(self.admin_keys or self.read_keys or self.client_keys or self.keys_file)

@@ -1,29 +1,11 @@
 """docker/nginx.conf in front of two real replicas. Only its addresses and paths are changed."""
 
-import subprocess
-
 from tests.faults.ledger import Traffic
-from tests.support.api import Api, accepts_connections
-from tests.support.processes import REPOSITORY, free_port, require_tool, wait_until
+from tests.support.api import Api
+from tests.support.processes import require_tool
+from tests.support.proxy import start_nginx
 
 KEY = "admin-key-0123456789abcdef"
-
-
-def start_nginx(stack, folder, replicas):
-    port = free_port()
-    config = (REPOSITORY / "docker" / "nginx.conf").read_text()
-    upstream = next(line for line in config.splitlines(True) if "server driftfront:8000" in line)
-    servers = (upstream.replace("driftfront:8000", f"127.0.0.1:{each.port}") for each in replicas)
-    config = config.replace(upstream, "".join(servers)).replace("/tmp/", f"{folder}/")
-    (folder / "nginx.conf").write_text(config.replace("listen 8080", f"listen 127.0.0.1:{port}"))
-    # One process, so that it stays the user who owns the folder.
-    settings = "daemon off; master_process off;"
-    command = [require_tool("nginx"), "-p", folder, "-c", folder / "nginx.conf", "-g", settings]
-    process = stack.enter_context(subprocess.Popen(command))
-    stack.callback(process.kill)
-    wait_until(lambda: process.poll() is not None or accepts_connections(port), "nginx to start")
-    assert process.poll() is None
-    return f"http://127.0.0.1:{port}"
 
 
 def selects_served(replica):

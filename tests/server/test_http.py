@@ -11,8 +11,10 @@ import uvloop
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from driftfront.server import http
+from driftfront.api.buffers import Buffers
 from driftfront.server.http import MAX_HEAD_BYTES
+from driftfront.server.http_server import HttpServer
+from driftfront.server.shared import Shared
 from tests.support.api import Api, read_response
 from tests.support.processes import require_tool
 
@@ -170,11 +172,7 @@ def test_an_unreadable_request_is_refused_after_those_before_it(connect, kind):
     assert problem["code"] == {400: "bad_request", 431: "headers_too_large"}[status]
 
 
-def test_a_slow_client_is_dropped_and_a_slow_answer_is_not(monkeypatch):
-    from driftfront.server.http_server import HttpServer
-
-    monkeypatch.setattr(http, "CLIENT_TIMEOUT_S", 0.5)
-
+def test_a_slow_client_is_dropped_and_a_slow_answer_is_not():
     async def main():
         may_answer = asyncio.Event()
 
@@ -184,7 +182,8 @@ def test_a_slow_client_is_dropped_and_a_slow_answer_is_not(monkeypatch):
             await send({"type": "http.response.start", "status": 204, "headers": []})
             await send({"type": "http.response.body"})
 
-        server, listening = HttpServer(app), socket.create_server(("127.0.0.1", 0))
+        server = HttpServer(Shared(app, {}, Buffers(), idle_timeout_s=0.5))
+        listening = socket.create_server(("127.0.0.1", 0))
         address = listening.getsockname()
         await server.listen(listening)
         sent = (HEALTH, b"", HEALTH[:10], select("no body")[0])

@@ -2,8 +2,11 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
+import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -173,6 +176,33 @@ def test_workers_are_replaced_share_metrics_and_end_with_their_parent(start_serv
     children = children_of(service.pid)
     service.stop(signal.SIGKILL)
     wait_until(lambda: all_gone(children), "the orphans to end")
+
+
+def test_a_cleaner_of_the_temporary_folder_breaks_nothing(start_service, tmp_path, cleanup):
+    # A short path, and a long one for the data: the store's socket is then reached by a link.
+    temporary = Path(cleanup.enter_context(tempfile.TemporaryDirectory(dir="/tmp")))
+    env = {"TMPDIR": temporary, "DRIFTFRONT_DATA_DIR": tmp_path / ("long-" * 30)}
+    service = start_service("--workers", 2, env=env)
+    first, second = service.worker_pids()
+    with stopped(second), Api(service.url) as api:
+        api.create("s")
+        api.play("s", "before")
+    (ours,) = temporary.iterdir()
+    shutil.rmtree(ours)
+
+    send_signal(first)
+    wait_until(lambda: len(set(service.worker_pids()) - {first}) == 2, "a new worker")
+    with stopped(second), Api(service.url) as api:
+        api.play("s", "after")
+        assert 'driftfront_decisions_total{outcome="learned"} 2.0' in api.get("/metrics").text
+    assert service.stop() == 0
+    assert not list(temporary.iterdir())
+
+
+def test_the_idle_timeout_can_be_set(start_service, redis_url):
+    service = start_service("--redis-url", redis_url, env={"DRIFTFRONT_IDLE_TIMEOUT": 1})
+    with socket.create_connection(("127.0.0.1", service.port), timeout=30) as idle:
+        assert idle.recv(1) == b""
 
 
 def test_a_first_start_says_that_it_compiles_and_can_be_interrupted(tmp_path, cleanup):

@@ -1,11 +1,27 @@
 import pytest
 
 from tests.support.api import Api
+from tests.support.service import SERVERS, AsgiService, Service
+
+
+@pytest.fixture(scope="session", params=SERVERS)
+def server(request):
+    """The API is tested under our own HTTP layer, and under uvicorn."""
+    return SERVERS[request.param]
+
+
+@pytest.fixture(scope="session")
+def uvicorn_url(tmp_path_factory, redis_url):
+    service = AsgiService(tmp_path_factory.mktemp("uvicorn"), "--redis-url", redis_url)
+    try:
+        yield service.start().url
+    finally:
+        service.close()
 
 
 @pytest.fixture
-def api(service_url):
-    with Api(service_url) as client:
+def api(server, service_url, uvicorn_url):
+    with Api(service_url if server is Service else uvicorn_url) as client:
         yield client
 
 

@@ -12,7 +12,6 @@ from driftfront.errors import ConfigurationError, HostNotAllowedError
 from driftfront.settings import Settings
 from tests.support.api import Api, examples_of
 from tests.support.processes import wait_until
-from tests.support.service import Service
 
 KEYS = {
     "DRIFTFRONT_ADMIN_KEY": "secret-admin,secret-next",
@@ -24,11 +23,11 @@ PATH_PARAMETER = re.compile(r"\{\w+\}")
 
 
 @pytest.fixture(scope="module")
-def locked(tmp_path_factory, redis_url):
+def locked(server, tmp_path_factory, redis_url):
     folder = tmp_path_factory.mktemp("locked")
     (folder / "keys").write_text("# none yet\n")
     flags = ("--redis-url", redis_url, "--keys-file", folder / "keys", "--access-log")
-    service = Service(folder, *flags, env=KEYS).start()
+    service = server(folder, *flags, env=KEYS).start()
     yield service
     service.close()
     assert "secret-" not in service.log() + service.output()

@@ -13,7 +13,6 @@ import pytest
 
 from tests.support.api import Api, HeldRequest, read_response
 from tests.support.processes import wait_until
-from tests.support.service import Service
 
 JSON = {"Content-Type": "application/json"}
 CONFIG = json.dumps(
@@ -63,9 +62,9 @@ CODES = {413: "body_too_large", 422: "invalid_request"}
 
 
 @pytest.fixture(scope="module")
-def capped(tmp_path_factory, redis_url):
+def capped(server, tmp_path_factory, redis_url):
     """A service that dies if a request takes it 100 MB or 20 CPU seconds beyond its start."""
-    service = Service(tmp_path_factory.mktemp("capped"), "--redis-url", redis_url).start()
+    service = server(tmp_path_factory.mktemp("capped"), "--redis-url", redis_url).start()
     with Api(service.url) as api:
         api.create("capped")
         api.get("/openapi.json")
@@ -134,13 +133,22 @@ def test_the_largest_requests_are_within_the_limits(api, session_id):
 def test_large_bodies_that_wait_for_the_store_are_bounded(start_redis, start_service, cleanup):
     redis = start_redis()
     service = start_service("--redis-url", redis.url, "--redis-timeout", 60)
-    body = {"session": "absent", "decision_id": "x", "reward": "x" * 1_000_000}
+
+    def send(session, count, size, shed):
+        body = {"session": session, "decision_id": "x", "reward": "x" * size}
+        held = [HeldRequest(service.port, "/reward", body) for _ in range(count)]
+        for request in held:
+            cleanup.enter_context(request)
+        wait_until(lambda: len(select.select(held, [], [], 0)[0]) == shed, "some to be shed")
+        return held
+
+    # Of 32 MiB, one session may have 24: 25 such bodies, which leaves room for 8 more.
     with redis.stalled():
-        held = [
-            cleanup.enter_context(HeldRequest(service.port, "/reward", body)) for _ in range(36)
-        ]
-        wait_until(lambda: len(select.select(held, [], [], 0)[0]) == 3, "three to be shed")
-    assert sum("large ones" in request.answer()[2]["detail"] for request in held) == 3
+        groups = [send("first", 27, 10**6, 2), send("second", 9, 10**6, 1)]
+        groups.append(send("third", 1, 2**25 - 33 * 10**6 - 3000, 0))
+        groups.append(send("small", 5, 1000, 0))
+    details = [[request.answer()[2]["detail"] for request in group] for group in groups]
+    assert [sum("large ones" in detail for detail in group) for group in details] == [2, 1, 0, 0]
 
 
 @pytest.mark.parametrize(("method", "path"), ROUTES)

@@ -3,11 +3,14 @@
 import re
 import signal
 import subprocess
+import sys
 
+from tests.support.api import accepts_connections
 from tests.support.processes import (
     CLI,
     children_of,
     clean_environment,
+    free_port,
     is_running,
     send_signal,
     wait_until,
@@ -114,3 +117,42 @@ class Service:
                 self.wait(10)
             except subprocess.TimeoutExpired:
                 self.kill()
+
+
+class AsgiService(Service):
+    """An ASGI application under uvicorn. `flags` are those of `serve`, and become variables."""
+
+    def __init__(self, folder, *flags, env=None, app="driftfront.asgi:app"):
+        self._port = free_port()
+        command = (sys.executable, "-m", *self._launcher(), app)
+        super().__init__(folder, env=_as_variables(flags) | (env or {}), command=command)
+
+    def _launcher(self):
+        return "uvicorn", "--port", self._port, "--no-access-log", "--timeout-keep-alive", 75
+
+    def _announced_url(self):
+        super()._announced_url()
+        return accepts_connections(self._port) and f"http://127.0.0.1:{self._port}"
+
+
+class GunicornService(AsgiService):
+    def _launcher(self):
+        workers = ("--workers", 2, "--worker-class", "uvicorn_worker.UvicornWorker")
+        timeout = ("--timeout", START_TIMEOUT_S)
+        return "gunicorn", "--bind", f"127.0.0.1:{self._port}", *workers, *timeout, "--preload"
+
+    def worker_pids(self):
+        return list(children_of(self.pid))
+
+
+def _as_variables(flags):
+    values = {}
+    for word in map(str, flags):
+        if word.startswith("--"):
+            given = values.setdefault("DRIFTFRONT" + word[1:].upper().replace("-", "_"), [])
+        else:
+            given.append(word)
+    return {name: ",".join(given) or "true" for name, given in values.items()}
+
+
+SERVERS = {"own": Service, "uvicorn": AsgiService}

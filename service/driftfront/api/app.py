@@ -80,8 +80,7 @@ def _described_app() -> FastAPI:
         version=version("driftfront"),
         description="Ask which arm to play, and report a vector of outcomes. The examples make "
         "one story: create the session `homepage`, then try the others.",
-        redoc_url=None,
-        docs_url=None,
+        openapi_url=None,  # reference.py serves it, and /docs.
         generate_unique_id_function=lambda route: route.name,
         redirect_slashes=False,
         exception_handlers={

@@ -7,6 +7,7 @@ import zlib
 from starlette.requests import ClientDisconnect
 from starlette.types import Receive
 
+from driftfront.api.buffers import Buffers
 from driftfront.errors import (
     BodyTooLargeError,
     InvalidRequestError,
@@ -17,6 +18,8 @@ from driftfront.errors import (
 MAX_BODY_BYTES = 2**20
 # A full batch has about 20,000. Parsing a megabyte of tiny values would take over 100 MB.
 MAX_VALUES = 25_000
+# What Python adds to each, which matters when a body comes a byte at a time.
+_BYTES_PER_PIECE = 48
 
 _JSON_TYPE = re.compile(rb"\s*application/([\w.-]+\+)?json\s*(;.*)?", re.IGNORECASE)
 _FOREIGN_CHARSET = re.compile(
@@ -26,7 +29,7 @@ _FOREIGN_CHARSET = re.compile(
 
 
 async def read_json(
-    receive: Receive, headers: dict[bytes, bytes], max_values: int = MAX_VALUES
+    receive: Receive, headers: dict[bytes, bytes], buffers: Buffers, max_values: int = MAX_VALUES
 ) -> bytes:
     """Receive a body, and give it as `plain_json` does."""
     _check_media_type(headers.get(b"content-type", b""))
@@ -35,11 +38,14 @@ async def read_json(
     message = await receive()
     body: bytes = message.get("body", b"")
     if message.get("more_body"):
-        pieces = bytearray(body)
-        while message.get("more_body") and len(pieces) <= MAX_BODY_BYTES:
-            message = await receive()
-            pieces += message.get("body", b"")
-        body = bytes(pieces)
+        pieces, size = [body], len(body)
+        async with buffers.holding(pieces) as hold:
+            while message.get("more_body") and size <= MAX_BODY_BYTES:
+                hold(size + _BYTES_PER_PIECE * len(pieces))
+                message = await receive()
+                pieces.append(message.get("body", b""))
+                size += len(pieces[-1])
+        body = b"".join(pieces)
     if message["type"] != "http.request":
         raise ClientDisconnect
     return plain_json(body, headers, max_values)

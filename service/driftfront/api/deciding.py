@@ -3,10 +3,13 @@
 from collections.abc import Sequence
 from typing import Any, Literal
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Response
+from pydantic_core import to_json
 
 from driftfront.api import examples, requests, routing
+from driftfront.api.admission import Turns
 from driftfront.api.openapi import answers
+from driftfront.api.sending import SLICE_BYTES, PiecedJson
 from driftfront.errors import ServiceError
 from driftfront.sessions.lanes.observing import Observation, Source
 from driftfront.sessions.lanes.reporting import CANCEL, CANCEL_UNLESS_USED, Report
@@ -28,6 +31,7 @@ _DECISION = {
 def deciding_routes(sessions: Sessions) -> APIRouter:
     """A client key may call them."""
     router = APIRouter(tags=["Decide and report"])
+    turns = Turns()
 
     @router.post("/select", responses=answers(_DECISION, 429))
     async def select(body: requests.SelectRequest) -> documents.Decision:
@@ -57,7 +61,7 @@ def deciding_routes(sessions: Sessions) -> APIRouter:
             body.decision_id,
             CANCEL_UNLESS_USED if body.unless_used else CANCEL,
             body.unit,
-            None,
+            body.event_id,
         )
         return _only(await sessions.report(body.session, (report,)))
 
@@ -72,8 +76,10 @@ def deciding_routes(sessions: Sessions) -> APIRouter:
         )
         return _only((await sessions.observe(body.session, (play,))).outcomes)
 
-    @router.post("/rank", responses=answers({"decisions": [_DECISION | {"position": 0}]}, 429))
-    async def rank(body: requests.RankRequest) -> documents.Decisions:
+    ranked = answers({"decisions": [_DECISION | {"position": 0}]}, 429)
+
+    @router.post("/rank", response_model=documents.Decisions, responses=ranked)
+    async def rank(body: requests.RankRequest) -> documents.Decisions | Response:
         """Choose distinct arms for the places of one page. Each is a decision to be rewarded."""
         return await _several(sessions, body, unit=body.unit, ranked=True)
 
@@ -82,16 +88,19 @@ def deciding_routes(sessions: Sessions) -> APIRouter:
     async def predict(body: requests.PredictRequest) -> documents.Prediction:
         """Each arm's predicted means and its probability for such a request. It changes nothing."""
         preferences = Preferences(body.eligible, body.weights, body.worth)
-        return await sessions.predict(body.session, preferences, body.context)
+        async with turns.of(body.session):
+            return await sessions.predict(body.session, preferences, body.context)
 
     _add_batch_routes(router, sessions)
     return router
 
 
 def _add_batch_routes(router: APIRouter, sessions: Sessions) -> None:
-    @router.post("/select/batch", responses=answers({"decisions": [_DECISION]}, 429))
+    selected = answers({"decisions": [_DECISION]}, 429)
+
+    @router.post("/select/batch", response_model=documents.Decisions, responses=selected)
     @routing.options(max_values=routing.MANY_VALUES)
-    async def select_batch(body: requests.SelectBatchRequest) -> documents.Decisions:
+    async def select_batch(body: requests.SelectBatchRequest) -> documents.Decisions | Response:
         """Make several decisions at once: all of them, or none."""
         return await _several(sessions, body, contexts=body.contexts)
 
@@ -137,10 +146,23 @@ def _add_batch_routes(router: APIRouter, sessions: Sessions) -> None:
 
 async def _several(
     sessions: Sessions, body: requests.SeveralDecisions, **more: Any
-) -> documents.Decisions:
+) -> documents.Decisions | Response:
     shared = (body.session, body.count, body.ids(), body.eligible, body.weights)
     made = await sessions.select(*shared, worth=body.worth, context=body.context, **more)
-    return {"decisions": made}
+    return _with_payloads(made) if made and "payload" in made[0] else {"decisions": made}
+
+
+def _with_payloads(made: list[documents.Decision]) -> documents.Decisions | Response:
+    """A batch may repeat a payload into 16 MB of answer, so each is written out only once."""
+    payloads = {decision["arm"]: decision.get("payload") for decision in made}
+    endings = {arm: b',"payload":%b}' % to_json(payload) for arm, payload in payloads.items()}
+    if sum(len(endings[decision["arm"]]) for decision in made) <= SLICE_BYTES:
+        return {"decisions": made}
+    pieces = [b'{"decisions":[']
+    for decision in made:
+        pieces += to_json(decision, exclude={"payload"})[:-1], endings[decision["arm"]], b","
+    pieces[-1] = b"]}"
+    return PiecedJson(pieces)
 
 
 def _only(outcomes: _Outcomes) -> documents.Acknowledgement:

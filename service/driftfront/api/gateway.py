@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from functools import partial
 from itertools import count
 from time import perf_counter
@@ -16,22 +17,26 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from driftfront import metrics
 from driftfront.api import problems
 from driftfront.api.access import Access
+from driftfront.api.admission import Allowance
 from driftfront.api.bodies import plain_json, read_json
+from driftfront.api.buffers import Buffers
 from driftfront.api.keys import Grant
 from driftfront.api.routing import DirectRoute, DirectRoutes
+from driftfront.api.sending import NO_SNIFFING, Relay
 from driftfront.errors import OverloadedError
 from driftfront.logs import log_event
 
 Headers = list[tuple[bytes, bytes]]
-Shortcut = Callable[[Headers, bytes], Awaitable[tuple[bytes, bytes] | Response]]
+Shortcut = Callable[[Headers, bytes], Awaitable[tuple[bytes, bytes] | ASGIApp]]
 """From a request's headers and body: the header lines and body of a 200, or any other answer."""
 
 _MAX_BYTES_HELD = 32 * 2**20
+# These are not counted: `max_queued` bounds them, and large ones must not shut them out.
+_SMALL_BODY_BYTES = 2048
 _REQUEST_ID = re.compile(rb"[\w.:=-]{1,128}")
 _OPEN_PATHS = re.compile(r"/(healthz|readyz|docs|openapi\.json|static/.*|docs/static/.*)?")
 _JSON = (b"content-type", b"application/json")
-_NO_SNIFFING = (b"x-content-type-options", b"nosniff")
-_JSON_FIELDS = b"%b: %b\r\n%b: %b\r\nx-request-id: %%b\r\n" % (*_JSON, *_NO_SNIFFING)
+_JSON_FIELDS = b"%b: %b\r\n%b: %b\r\nx-request-id: %%b\r\n" % (*_JSON, *NO_SNIFFING)
 _REFUSAL_HEADERS: dict[int, Headers] = {
     401: [(b"www-authenticate", b"Bearer")],
     # The rest of the body is not worth reading.
@@ -53,7 +58,8 @@ class Gateway:
         self._direct = direct
         self._id_format = os.urandom(6).hex().encode() + b"-%x"
         self._request_numbers = count(1)
-        self._bytes_held = 0
+        self._bodies = Allowance(_MAX_BYTES_HELD, "large ones")
+        self.buffers = Buffers()
 
     def shortcuts(self) -> dict[bytes, Shortcut]:
         """By URL, what a server may call in place of the application for a POST that is whole."""
@@ -64,20 +70,23 @@ class Gateway:
         started, headers = perf_counter(), dict(scope["headers"])
         method, path, request_id = scope["method"], scope["path"], self._request_id(headers)
         route, in_path = self._direct.find(path) if method == "POST" else (None, {})
-        relay = _Relay(send, request_id)
+        relay = Relay(send, request_id, self.buffers, method)
         try:
             self._access.check_source(method, headers)
             if route is None:
+                # A copy, since the server must go on knowing a HEAD for what it is.
+                scope = {**scope, "method": "GET" if method == "HEAD" else method}
                 await self._pass_on(scope, headers, receive, relay)
             else:
                 grant = self._access.grant(headers)
-                data = await read_json(receive, headers, route.options.max_values)
+                data = await read_json(receive, headers, self.buffers, route.options.max_values)
                 answer = await self._call(route, in_path, grant, data)
                 if not isinstance(answer, Response):
                     answer = Response(to_json(answer), media_type="application/json")
                 await answer(scope, receive, relay)
         except ClientDisconnect:
-            return
+            if not relay.status:
+                return
         except Exception as error:
             if relay.status:
                 raise  # The answer has begun, so only a broken connection can tell the client.
@@ -87,9 +96,9 @@ class Gateway:
 
     async def _answer_whole(
         self, route: DirectRoute, fields: Headers, body: bytes
-    ) -> tuple[bytes, bytes] | Response:
+    ) -> tuple[bytes, bytes] | ASGIApp:
         started, headers = perf_counter(), dict(fields)
-        request_id, status = self._request_id(headers), 200
+        request_id = self._request_id(headers)
         whole: tuple[bytes, bytes] | Response
         try:
             self._access.check_source("POST", headers)
@@ -102,11 +111,15 @@ class Gateway:
                 whole = _JSON_FIELDS % request_id, to_json(answer)
         except Exception as error:
             whole = _refusal(error, request_id.decode(), route, {})
-        if isinstance(whole, Response):
-            status = whole.status_code
-            whole.raw_headers += _own_headers(request_id)
+        status = whole.status_code if isinstance(whole, Response) else 200
         self._note(request_id, "POST", route.path, route.path, status, perf_counter() - started)
-        return whole
+        return partial(self._relay, whole, request_id) if isinstance(whole, Response) else whole
+
+    async def _relay(
+        self, answer: Response, request_id: bytes, scope: Scope, receive: Receive, send: Send
+    ) -> None:
+        with suppress(ClientDisconnect):
+            await answer(scope, receive, Relay(send, request_id, self.buffers, "POST"))
 
     def _request_id(self, headers: dict[bytes, bytes]) -> bytes:
         given = headers.get(b"x-request-id")
@@ -132,51 +145,40 @@ class Gateway:
     async def _call(
         self, route: DirectRoute, in_path: dict[str, str], grant: Grant, data: bytes
     ) -> object:
-        self._bytes_held += len(data)
-        try:
-            if self._bytes_held > _MAX_BYTES_HELD:
-                raise OverloadedError("The request found too many large ones waiting")
-            arguments = dict(route.parse_path(in_path)) if in_path else {}
-            body = route.parse_body(data)
-            if not (grant.administers or (grant.reads and route.options.changes_nothing)):
-                grant.require_deciding(arguments.get("session") or getattr(body, "session", None))
+        if is_large := len(data) > _SMALL_BODY_BYTES:
+            self._bodies.require_room(len(data))  # Before the work of parsing it.
+        arguments = dict(route.parse_path(in_path)) if in_path else {}
+        body = route.parse_body(data)
+        if not (grant.administers or (grant.reads and route.options.changes_nothing)):
+            grant.require_deciding(_session_of(arguments, body))
+        if not is_large:
             return await route.endpoint(body=body, **arguments)
-        finally:
-            self._bytes_held -= len(data)
+        with self._bodies.taken(_session_of(arguments, body), len(data)):
+            return await route.endpoint(body=body, **arguments)
 
     async def _pass_on(
         self, scope: Scope, headers: dict[bytes, bytes], receive: Receive, send: Send
     ) -> None:
-        if scope["method"] == "HEAD":
-            scope["method"] = "GET"  # The server leaves out the body.
-        method = scope["method"]
-        if not _OPEN_PATHS.fullmatch(scope["path"]):
+        method, path = scope["method"], scope["path"]
+        if not _OPEN_PATHS.fullmatch(path):
             grant = scope["grant"] = self._access.grant(headers)
             if method == "GET":
                 grant.require_reading()
             else:
                 grant.require_administering()
-        if method in ("PUT", "PATCH") and scope["path"].startswith("/sessions/"):
-            body = await read_json(receive, headers)
-            _check_json(body)
-            receive = _replaying(body, receive)
-            scope["headers"] = [_JSON]
-        await self._app(scope, receive, send)
+        if method in ("PUT", "PATCH") and path.startswith("/sessions/"):
+            body = await read_json(receive, headers, self.buffers)
+            counted = len(body) if len(body) > _SMALL_BODY_BYTES else 0
+            with self._bodies.taken(path.removeprefix("/sessions/"), counted):
+                _check_json(body)
+                scope["headers"] = [_JSON]
+                await self._app(scope, _replaying(body, receive), send)
+        else:
+            await self._app(scope, receive, send)
 
 
-class _Relay:
-    """A `send` that adds our headers and remembers the status."""
-
-    def __init__(self, send: Send, request_id: bytes) -> None:
-        self.status = 0
-        self._send = send
-        self._request_id = request_id
-
-    async def __call__(self, message: Message) -> None:
-        if message["type"] == "http.response.start":
-            self.status = message["status"]
-            message["headers"] = [*message.get("headers", ()), *_own_headers(self._request_id)]
-        await self._send(message)
+def _session_of(arguments: dict[str, str], body: object) -> str | None:
+    return arguments.get("session") or getattr(body, "session", None)
 
 
 def _check_json(body: bytes) -> None:
@@ -195,10 +197,6 @@ def _replaying(body: bytes, receive: Receive) -> Receive:
         return unread.pop() if unread else await receive()
 
     return replay
-
-
-def _own_headers(request_id: bytes) -> Headers:
-    return [(b"x-request-id", request_id), _NO_SNIFFING]
 
 
 def _refusal(

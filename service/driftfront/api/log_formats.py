@@ -2,11 +2,10 @@
 
 import csv
 import io
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Sequence
 
 from pydantic_core import to_json
 
-from driftfront.sessions.reading.decision_log import DecisionLog
 from driftfront.sessions.schema.documents import DecisionPage, LoggedDecision
 
 PAGE_SIZE = 1000
@@ -17,20 +16,40 @@ _COLUMNS = ("number", "decision_id", "time", "outcome", "arm", "probability", "e
 _LATER_COLUMNS = ("context", "position", "sticky", "holdout", "returning")
 # A spreadsheet would run these as formulas. The quote is listed so that adding one can be undone.
 _RISKY_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+# A proxy may hide a broken connection from its client. This is neither CSV nor JSON.
+_BROKEN_OFF = b'"This download broke off here, and is not whole. Repeat it.'
 
 
-async def stream(log: DecisionLog, page: DecisionPage, file_format: str) -> AsyncIterator[bytes]:
-    """`page` and all that follow it."""
-    if file_format == "csv":
-        yield _csv([[*_COLUMNS, *(f"reward.{name}" for name in log.objectives), *_LATER_COLUMNS]])
-    while True:
+async def download(
+    read_page: Callable[[int, int], Awaitable[DecisionPage]],
+    cursor: int,
+    limit: int,
+    objectives: list[str],
+    file_format: str,
+) -> AsyncIterator[bytes]:
+    """The pages after `cursor`. The first is read now, while its failure can still be a refusal."""
+
+    async def read(after: int, size: int) -> tuple[bytes, str | None]:
+        """Only the text waits for the client: the page itself is several times as large."""
+        page = await read_page(after, size)
         if file_format == "csv":
-            yield _csv(map(_row, page["decisions"]))
-        else:
-            yield b"".join(to_json(decision) + b"\n" for decision in page["decisions"])
-        if page["next_cursor"] is None:
-            return
-        page = await log.page(int(page["next_cursor"]), PAGE_SIZE)
+            return _csv(map(_row, page["decisions"])), page["next_cursor"]
+        return b"".join(to_json(each) + b"\n" for each in page["decisions"]), page["next_cursor"]
+
+    async def stream(text: bytes, following: str | None) -> AsyncIterator[bytes]:
+        if file_format == "csv":
+            text = _csv([[*_COLUMNS, *(f"reward.{n}" for n in objectives), *_LATER_COLUMNS]]) + text
+        yield text
+        while following is not None:
+            del text
+            try:
+                text, following = await read(int(following), PAGE_SIZE)
+            except Exception:
+                yield _BROKEN_OFF
+                raise
+            yield text
+
+    return stream(*await read(cursor, limit))
 
 
 def _row(decision: LoggedDecision) -> list[object]:

@@ -8,6 +8,7 @@ from fastapi.responses import StreamingResponse
 from pydantic_core import to_json
 
 from driftfront.api import examples, log_formats
+from driftfront.api.admission import Turns
 from driftfront.api.openapi import answers, example
 from driftfront.sessions.reading.decision_log import Period
 from driftfront.sessions.schema import documents
@@ -32,6 +33,8 @@ def _json(document: object, status: int = 200) -> Response:
 def managing_routes(sessions: Sessions) -> APIRouter:
     """They need an admin key, or a read key for GET."""
     router = APIRouter(prefix="/sessions", tags=["Sessions"])
+    # Apart, since creating may have to wait for the compiler.
+    reading, creating = Turns(), Turns()
     changed = answers(examples.SESSION)
     shown = answers(examples.SESSION, has_body=False)
     created = {"model": documents.Session, "description": "Created.", **example(examples.SESSION)}
@@ -41,13 +44,15 @@ def managing_routes(sessions: Sessions) -> APIRouter:
         session: _Id, config: Annotated[SessionConfig, Body(examples=[examples.CONFIG])]
     ) -> Response:
         """Create a session. A configuration that it has, or has had, is 200 and resets nothing."""
-        is_new, document = await sessions.create(session, config)
+        async with creating.of(session):
+            is_new, document = await sessions.create(session, config)
         return _json(document, 201 if is_new else 200)
 
     @router.get("/{session}", response_model=documents.Session, responses=shown)
     async def get_session(session: _Id) -> Response:
         """Its configuration, counts, detected changes, and what it has learned of each arm."""
-        return _json(await sessions.describe(session))
+        async with reading.of(session):
+            return _json(await sessions.describe(session))
 
     @router.patch("/{session}", response_model=documents.Session, responses=changed)
     async def update_session(
@@ -84,7 +89,8 @@ def managing_routes(sessions: Sessions) -> APIRouter:
         limit: _Limit = 100,
     ) -> Response:
         """Sessions in the order of their ids. Read on until `next_cursor` is null."""
-        return _json(await sessions.page(search, cursor, limit))
+        async with reading.of(""):
+            return _json(await sessions.page(search, cursor, limit))
 
     @router.get(
         "/{session}/history",
@@ -93,7 +99,8 @@ def managing_routes(sessions: Sessions) -> APIRouter:
     )
     async def get_history(session: _Id) -> Response:
         """Traffic and mean rewards over time, oldest first, in buckets that widen with age."""
-        return _json(await sessions.history(session))
+        async with reading.of(session):
+            return _json(await sessions.history(session))
 
     log_answers = answers(examples.DECISION_PAGE, has_body=False)
     log_answers[200]["content"] |= {"text/csv": {}, "application/jsonl": {}}
@@ -112,12 +119,16 @@ def managing_routes(sessions: Sessions) -> APIRouter:
         """Settled decisions, oldest first: a page in JSON, or all of them as CSV or JSON Lines."""
         period = Period(-math.inf if since is None else since, math.inf if until is None else until)
         log = await sessions.decision_log(session, period)
-        page = await log.page(cursor, limit)
+
+        async def read_page(after: int, size: int) -> documents.DecisionPage:
+            async with reading.of(session):
+                return await log.page(after, size)
+
         if format == "json":
-            return _json(page)
+            return _json(await read_page(cursor, limit))
         name = f"{session.replace(':', '_')}-decisions.{format}"
         return StreamingResponse(
-            log_formats.stream(log, page, format),
+            await log_formats.download(read_page, cursor, limit, log.objectives, format),
             media_type=log_formats.MEDIA_TYPES[format],
             headers={"Content-Disposition": f'attachment; filename="{name}"'},
         )

@@ -1,14 +1,22 @@
 """/docs: Swagger UI from our own files. Its addresses are relative, so a proxy may add a prefix."""
 
+from functools import cache
 from importlib.resources import files
 
 from fastapi import FastAPI, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.staticfiles import StaticFiles
+from pydantic_core import to_json
 
 
 def add_reference(app: FastAPI) -> None:
     app.mount("/docs/static", StaticFiles(directory=str(files("fastapi_offline") / "static")))
+
+    document = cache(lambda: to_json(app.openapi()))
+
+    @app.get("/openapi.json", include_in_schema=False)
+    async def openapi_document() -> Response:
+        return Response(document(), media_type="application/json")
 
     @app.get("/docs", include_in_schema=False)
     async def reference_page() -> Response:

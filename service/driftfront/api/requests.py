@@ -209,6 +209,7 @@ class CancelRequest(_OnDecision):
         description="Cancel it only when its window closes, and only if by then it has been "
         "neither reported on nor given out again.",
     )
+    event_id: Identity | None = Field(default=None, description="Makes a retry by `unit` safe.")
 
 
 class CancelBatchRequest(SessionRequest):

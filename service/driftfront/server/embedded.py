@@ -6,7 +6,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from urllib.parse import quote
@@ -20,15 +20,18 @@ _MAX_SOCKET_PATH = 100
 _HANDOVER_TIMEOUT_S = 30.0
 _WATCH_INTERVAL_S = 0.2
 _FLUSH_INTERVAL_S = 1.0
+# A server that dies at once must not fill the log.
+_RETRY_PAUSE_S = 1.0
 
 
 @contextmanager
 def embedded_store(
-    data_dir: Path, *, appendfsync: str = "everysec", attach: bool = False
+    data_dir: Path, *, appendfsync: str = "everysec", attach: bool = False, share: bool = False
 ) -> Iterator[str]:
     """Run the store kept under `data_dir`, and give its `unix://` URL.
 
     One process owns a folder at a time. With `attach`, join the owner's store instead of failing.
+    With `share`, also take the store over when its owner has gone.
     """
     binary = valkey.find_binary()
     folder = data_dir.expanduser().resolve() / "store"
@@ -39,16 +42,12 @@ def embedded_store(
             owner_lock = stack.enter_context((folder / "owner.lock").open("ab")).fileno()
             server_lock = stack.enter_context((folder / "server.lock").open("ab")).fileno()
             socket_path = stack.enter_context(_short_socket_path(folder))
+            owned = partial(_owned, binary, folder, appendfsync, server_lock, socket_path)
             if _try_lock(owner_lock):
-                _stop_orphan(server_lock, socket_path, data_dir)
-                (folder / valkey.LOG_NAME).write_bytes(b"")
-                stack.enter_context(
-                    _kept_running(binary, folder, appendfsync, server_lock, socket_path)
-                )
-                if appendfsync == "everysec":
-                    flush = partial(_flush, folder)
-                    stack.enter_context(_repeating(flush, _FLUSH_INTERVAL_S))
-            elif attach:
+                stack.enter_context(owned())
+            elif attach or share:
+                if share:
+                    stack.enter_context(_next_in_line(owner_lock, owned))
                 _wait_for_owner(socket_path, data_dir)
             else:
                 raise ConfigurationError(
@@ -61,6 +60,40 @@ def embedded_store(
                 "Choose another folder with --data-dir."
             ) from None
         yield f"unix://{socket_path}"
+
+
+@contextmanager
+def _owned(
+    binary: Path, folder: Path, appendfsync: str, server_lock: int, socket_path: Path
+) -> Iterator[None]:
+    _stop_orphan(server_lock, socket_path, folder.parent)
+    (folder / valkey.LOG_NAME).write_bytes(b"")
+    with ExitStack() as stack:
+        stack.enter_context(_kept_running(binary, folder, appendfsync, server_lock, socket_path))
+        if appendfsync == "everysec":
+            stack.enter_context(_repeating(partial(_flush, folder), _FLUSH_INTERVAL_S))
+        yield
+
+
+@contextmanager
+def _next_in_line(
+    owner_lock: int, owned: Callable[[], AbstractContextManager[None]]
+) -> Iterator[None]:
+    """Become the owner whenever the lock falls free."""
+    is_owner = False
+
+    def succeed() -> None:
+        nonlocal is_owner
+        try:
+            if not is_owner and _try_lock(owner_lock):
+                owning.enter_context(owned())
+                is_owner = True
+        except (OSError, ConfigurationError) as error:
+            log_event(logging.ERROR, "store_not_started", detail=str(error))
+            time.sleep(_RETRY_PAUSE_S)
+
+    with ExitStack() as owning, _repeating(succeed, _WATCH_INTERVAL_S):
+        yield
 
 
 def _try_lock(descriptor: int) -> bool:
@@ -88,7 +121,18 @@ def _short_socket_path(folder: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="driftfront-", dir=parent) as temporary:
         link = Path(temporary, "store")
         link.symlink_to(folder)
-        yield link / valkey.SOCKET_NAME
+        with _repeating(partial(_keep_link, link, folder), _WATCH_INTERVAL_S):
+            yield link / valkey.SOCKET_NAME
+
+
+def _keep_link(link: Path, folder: Path) -> None:
+    """Against cleaners of the temporary folder: look new to them, and return if removed."""
+    with suppress(OSError):
+        if not link.is_symlink():
+            link.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            link.symlink_to(folder)
+        os.utime(link, follow_symlinks=False)
+        os.utime(link.parent)
 
 
 def _stop_orphan(server_lock: int, socket_path: Path, data_dir: Path) -> None:
@@ -133,7 +177,7 @@ def _kept_running(
             process = start()
         except OSError as error:
             log_event(logging.ERROR, "store_not_started", detail=str(error))
-        time.sleep(1.0)  # A server that dies at once must not fill the log.
+        time.sleep(_RETRY_PAUSE_S)
 
     try:
         process.wait_until_ready()

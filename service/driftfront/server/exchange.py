@@ -2,16 +2,14 @@
 
 import asyncio
 from http import HTTPStatus
-from typing import TYPE_CHECKING
+from typing import Protocol
 from urllib.parse import unquote
 
 import httptools
 from starlette.types import Message, Scope
 
 from driftfront.api.gateway import Headers, Shortcut
-
-if TYPE_CHECKING:
-    from driftfront.server.http import HttpConnection
+from driftfront.server.shared import Shared
 
 _STATUS_LINES = {
     status.value: f"HTTP/1.1 {status.value} {status.phrase}\r\n".encode() for status in HTTPStatus
@@ -28,6 +26,18 @@ def split_url(url: bytes) -> tuple[str, bytes, bytes]:
     return unquote(raw_path.decode()), raw_path, parts.query or b""
 
 
+class Connection(Protocol):
+    """What an exchange needs of the connection that it came by."""
+
+    shared: Shared
+    writable: "asyncio.Future[None] | None"
+
+    def write(self, data: bytes) -> None: ...
+    def adjust_reading(self) -> None: ...
+    def begin_unframed_answer(self) -> None: ...
+    def answered(self, exchange: "Exchange") -> None: ...
+
+
 class Exchange:
     """The connection feeds it the request's body; the application calls `receive` and `send`."""
 
@@ -41,7 +51,8 @@ class Exchange:
     awaits_continue = False
     """The client holds its body back until it is told to send it."""
     shortcut: Shortcut | None = None
-    _unread = b""
+    head_bytes = 0
+    unread: bytes | bytearray = b""
     _is_passed_on = False
     _head = b""
     _is_chunked = False
@@ -49,7 +60,7 @@ class Exchange:
 
     def __init__(
         self,
-        connection: "HttpConnection",
+        connection: Connection,
         method: bytes,
         url: bytes,
         version: str,
@@ -82,39 +93,42 @@ class Exchange:
     @property
     def is_full(self) -> bool:
         """The application should take what has arrived before more is read."""
-        return len(self._unread) > _UNREAD_BODY_BYTES and not self.is_over
+        return len(self.unread) > _UNREAD_BODY_BYTES and not self.is_over
 
     def feed(self, body: bytes, *, is_last: bool) -> None:
-        if not self.is_over:
-            self._unread += body
+        if body and not self.is_over:
+            if self.unread and isinstance(self.unread, bytes):
+                self.unread = bytearray(self.unread)
+            self.unread += body
         self.is_read = is_last
         if self._news is not None:
             self._wake()
 
     def end(self) -> None:
         """From now on the application is told that the client has gone."""
-        self.is_over = True
+        self.is_over, self.unread = True, b""
         if self._news is not None:
             self._wake()
 
     def take_body(self) -> bytes:
         """What has arrived since the last call."""
-        body, self._unread, self._is_passed_on = self._unread, b"", self.is_read
-        return body
+        body, self.unread, self._is_passed_on = self.unread, b"", self.is_read
+        return bytes(body)
 
     def send_whole(self, fields: bytes, body: bytes) -> None:
         """Answer 200, with these header lines."""
         if not self.is_over:
             connection, persistence = self._connection, self._persistence()
-            date = connection.server.date_header
+            date = connection.shared.date_header
             connection.write(_WHOLE_ANSWER % (date, fields, len(body), persistence, body))
             self.end()
             connection.answered(self)
 
     async def receive(self) -> Message:
         while not self.is_over:
-            if self._unread or (self.is_read and not self._is_passed_on):
+            if self.unread or (self.is_read and not self._is_passed_on):
                 body = self.take_body()
+                self._connection.adjust_reading()
                 return {"type": "http.request", "body": body, "more_body": not self.is_read}
             if self.awaits_continue and not self.has_begun:
                 self.awaits_continue = False
@@ -136,9 +150,7 @@ class Exchange:
             await asyncio.sleep(0)  # So that a stream hears that it can stop.
             return
         body, is_last = message.get("body", b""), not message.get("more_body")
-        if self._method == b"HEAD":
-            body, is_last = b"", True
-        elif self._is_chunked:
+        if self._is_chunked:
             body = b"%x\r\n%b\r\n" % (len(body), body) if body else b""
             body += b"0\r\n\r\n" if is_last else b""
         connection.write(self._head + body)
@@ -152,9 +164,11 @@ class Exchange:
         if not fields.count(b"\r") == fields.count(b"\n") == len(headers):
             raise ValueError("A header of the answer holds a line break.")
         named = dict(headers)
-        if b"content-length" not in named and status not in (204, 304):
+        has_body = status not in (204, 304) and self._method != b"HEAD"
+        if has_body and b"content-length" not in named:
             if self._version == "1.0":
                 self.keep_alive = False  # Only the connection's end can mark the body's.
+                self._connection.begin_unframed_answer()
             else:
                 self._is_chunked = True
                 fields += b"transfer-encoding: chunked\r\n"
@@ -162,11 +176,11 @@ class Exchange:
             self.keep_alive = False
         else:
             fields += self._persistence()
-        return b"%b%b%b\r\n" % (_STATUS_LINES[status], self._connection.server.date_header, fields)
+        return b"%b%b%b\r\n" % (_STATUS_LINES[status], self._connection.shared.date_header, fields)
 
     def _persistence(self) -> bytes:
         """Settle whether the connection stays open, and give the header that says so, if any."""
-        if self._connection.server.is_stopping or (self.awaits_continue and not self.is_read):
+        if self._connection.shared.is_stopping or (self.awaits_continue and not self.is_read):
             self.keep_alive = False
         if not self.keep_alive:
             return b"connection: close\r\n"

@@ -1,19 +1,18 @@
 """Start a service, part by part, and stop the parts in the opposite order."""
 
-import os
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
 from driftfront.api.keys import Keys
 from driftfront.errors import ConfigurationError
 from driftfront.logs import configure_logging
 from driftfront.server.embedded import embedded_store
 from driftfront.server.listener import Listener
-from driftfront.server.pool import METRICS_DIR_VARIABLE, WorkerPool
+from driftfront.server.options import StartOptions
+from driftfront.server.pool import WorkerPool
 from driftfront.server.signals import StopSignals
 from driftfront.settings import Settings
 from driftfront.store.redis.address import parse_address
@@ -22,15 +21,12 @@ _OPEN_FILES_WANTED = 65_536
 
 
 @dataclass(frozen=True, kw_only=True)
-class ServerOptions:
+class ServerOptions(StartOptions):
     """What the parent process needs to know, beside the workers' settings."""
 
     host: str
     port: int
     workers: int
-    data_dir: Path
-    appendfsync: str
-    allow_unauthenticated: bool
     shutdown_delay_s: int
 
 
@@ -40,13 +36,11 @@ def run_server(options: ServerOptions, settings: Settings, announce: Callable[[s
     `announce` is given the service's URL once every worker is ready.
     """
     _raise_open_file_limit()
-    # Files left there by another program would be added to our metrics.
-    os.environ.pop(METRICS_DIR_VARIABLE, None)
     configure_logging(settings.log_level)
     with StopSignals() as signals, ExitStack() as stack:
         listener = Listener(options.host, options.port)
         stack.enter_context(listener.socket)
-        settings = _with_access_rule(settings, options, listener)
+        _refuse_open_service(settings, options, listener)
         keys = Keys(settings)
         keys.warn_of_guessable()
         listener.bind()
@@ -73,18 +67,13 @@ def run_server(options: ServerOptions, settings: Settings, announce: Callable[[s
             pool.run(options.workers, on_ready)
 
 
-def _with_access_rule(settings: Settings, options: ServerOptions, listener: Listener) -> Settings:
-    if settings.admin_keys or settings.read_keys or settings.client_keys or settings.keys_file:
-        return settings
-    if options.allow_unauthenticated:
-        return replace(settings, allowed_hosts=settings.allowed_hosts or ("*",))
-    if not listener.is_loopback:
+def _refuse_open_service(settings: Settings, options: ServerOptions, listener: Listener) -> None:
+    if not (settings.has_keys or options.allow_unauthenticated or listener.is_loopback):
         raise ConfigurationError(
             f"Refusing to listen on {options.host} without access keys: anyone who can reach it "
             "could read and delete sessions. Set DRIFTFRONT_ADMIN_KEY, or pass "
             "--allow-unauthenticated if the network is trusted."
         )
-    return settings
 
 
 def _raise_open_file_limit() -> None:

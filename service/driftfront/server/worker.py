@@ -14,6 +14,7 @@ from driftfront.api.app import running_app
 from driftfront.api.keys import Keys
 from driftfront.logs import log_event
 from driftfront.server.http_server import HttpServer
+from driftfront.server.shared import Shared
 from driftfront.server.signals import handle_stop_signals
 from driftfront.settings import Settings
 
@@ -44,7 +45,8 @@ class Worker:
 
     async def _serve(self, listening: socket.socket, on_ready: Callable[[], None]) -> None:
         async with running_app(self._settings, self._keys, lambda: self._is_stopping) as app:
-            server = HttpServer(app, app.shortcuts())
+            shared = Shared(app, app.shortcuts(), app.buffers, self._settings.idle_timeout_s)
+            server = HttpServer(shared)
             await server.listen(listening)
             # Numba leaves a large heap that never changes; walking it would pause every request.
             gc.freeze()
@@ -53,7 +55,7 @@ class Worker:
             on_ready()
             while not self._is_stopping:
                 await asyncio.sleep(_POLL_S)
-            server.is_stopping = True
+            shared.is_stopping = True
             log_event(logging.INFO, "stopping", delay_s=self._shutdown_delay_s)
             delay_lasts = self._countdown(self._shutdown_delay_s)
             while delay_lasts():
