@@ -1,4 +1,4 @@
-"""Each way to install, into an empty environment, and then run from outside the checkout.
+"""Each way to install, into an environment of its own, and then run from outside the checkout.
 
 They download every dependency and take minutes, so they run only with CI=true.
 """
@@ -23,11 +23,13 @@ KEY = "admin-key-0123456789abcdef"
 PINS = REPOSITORY / "requirements" / "runtime.txt"
 
 
-@pytest.fixture(autouse=True)
-def remove_the_environment(tmp_path):
-    """pytest keeps its recent folders, and each of these is hundreds of megabytes."""
-    yield
-    shutil.rmtree(tmp_path)
+@pytest.fixture(scope="module")
+def scripts(tmp_path_factory):
+    """One environment: the first test fills it with the dependencies, which takes the longest."""
+    folder = tmp_path_factory.mktemp("installs")
+    run(sys.executable, "-m", "venv", "venv", cwd=folder)
+    yield folder / "venv" / "bin"
+    shutil.rmtree(folder)  # Hundreds of megabytes, which pytest would keep.
 
 
 def run(*command, cwd):
@@ -54,23 +56,23 @@ def check_that_it_serves(cleanup, folder, program):
         assert [api.get(page).status_code for page in ("/", "/docs")] == [200, 200]
 
 
-def install(folder, requirement):
-    run(sys.executable, "-m", "venv", "venv", cwd=folder)
-    scripts = folder / "venv" / "bin"
+def install(scripts, requirement):
+    run(scripts / "pip", "uninstall", "--yes", "driftfront", cwd=scripts)
+    assert not (scripts / "driftfront").exists()
     # Held to the pins, so that somebody's new release cannot fail this test.
-    run(scripts / "pip", "install", "-c", PINS, requirement, cwd=folder)
+    run(scripts / "pip", "install", "--no-compile", "-c", PINS, requirement, cwd=scripts)
     return scripts / "driftfront"
 
 
-def test_a_wheel(tmp_path, cleanup):
+def test_a_wheel(scripts, tmp_path, cleanup):
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", REPOSITORY, cwd=tmp_path)
     (wheel,) = tmp_path.glob("driftfront-*.whl")
-    program = install(tmp_path, wheel)
+    program = install(scripts, wheel)
     check_that_it_serves(cleanup, tmp_path, program)
     assert "regret" in run(program, "compare", "synthetic", "--runs", "2", "--json", cwd=tmp_path)
 
 
-def test_straight_from_git(tmp_path, cleanup):
+def test_straight_from_git(scripts, tmp_path, cleanup):
     if not (REPOSITORY / ".git").exists():
         pytest.skip("this copy is not a git checkout")
-    check_that_it_serves(cleanup, tmp_path, install(tmp_path, f"git+{REPOSITORY.as_uri()}"))
+    check_that_it_serves(cleanup, tmp_path, install(scripts, f"git+{REPOSITORY.as_uri()}"))
