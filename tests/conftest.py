@@ -3,6 +3,7 @@
 import subprocess
 import uuid
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
@@ -12,10 +13,23 @@ from tests.support.redis_server import RedisServer
 from tests.support.service import START_TIMEOUT_S, Service
 
 SLOWEST_FILES = ("test_image.py", "test_installs.py", "test_chaos.py")
+SLOW_FOLDERS = {"dashboard", "faults", "guides", "load", "packaging", "simulation", "upgrading"}
+STARTS_A_PYTHON = {"run_cli", "start_service"}
 
 
-def pytest_collection_modifyitems(items):
-    """Long files go first, so that no process is left to finish one alone."""
+def pytest_addoption(parser):
+    parser.addoption("--listed", type=Path, help="run only the tests noted by `.ci/programs watch`")
+
+
+@pytest.hookimpl(tryfirst=True)  # Before -m looks at the marks.
+def pytest_collection_modifyitems(config, items):
+    if listed := config.getoption("listed"):
+        noted = {line.rpartition(" ")[0] for line in listed.read_text().splitlines()}
+        items[:] = [item for item in items if item.nodeid in noted]
+    for item in items:
+        if item.path.parent.name in SLOW_FOLDERS or STARTS_A_PYTHON & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+    # Long files go first, so that no process is left to finish one alone.
     items.sort(key=lambda item: item.path.name not in SLOWEST_FILES)
 
 

@@ -1,9 +1,12 @@
 """A real Chromium. Every test also fails on a script error or a breach of the security policy."""
 
 import shutil
+from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+
+from tests.support.processes import give_up
 
 expect.set_options(timeout=30_000)
 
@@ -14,7 +17,12 @@ def browser():
     found = map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))
     path = next(filter(None, found), None)
     with sync_playwright() as playwright:
-        # Without a system browser, this is Playwright's own, or an error that says how to get it.
+        path = path or playwright.chromium.executable_path
+        if not Path(path).exists():
+            give_up(
+                "Chromium is not installed. On Debian: apt install chromium. "
+                "Anywhere: .venv/bin/playwright install --with-deps chromium"
+            )
         browser = playwright.chromium.launch(executable_path=path)
         yield browser
         browser.close()

@@ -9,6 +9,8 @@ import pytest
 from driftfront_replay.evaluation import cautions_about, evaluate
 from tests.evaluation.simulated_logs import World, simulate, simulate_policy
 
+pytestmark = pytest.mark.slow
+
 LOGS = int(os.environ.get("COVERAGE_LOGS", 400))
 WORLDS = {
     "common clicks": World([[0.2, 0.3, 0.4, 0.5, 0.6]], 2_000),

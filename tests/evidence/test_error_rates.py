@@ -13,6 +13,8 @@ from tests.evidence.campaigns import (
     purchases,
 )
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("level", [np.ones_like, daily_swing], ids=["steady", "daily swing"])
 def test_equal_arms_are_seldom_told_apart_in_a_hundred_looks(level):

@@ -1,7 +1,6 @@
 """OpenFeature's own providers, for Python and for Node, against the real service."""
 
 import json
-import os
 import re
 import subprocess
 import sys
@@ -16,17 +15,17 @@ from openfeature.hook import Hook
 
 from driftfront_client import DEFAULT_URL
 from tests.ofrep.keys import ADMIN_KEY, CLIENT_KEY, NARROW_KEY, READ_KEY
-from tests.support.processes import REPOSITORY, clean_environment, require_tool
+from tests.support.processes import REPOSITORY, clean_environment, give_up, require_tool
 
 NODE_FOLDER = Path(__file__).parent / "node"
 KINDS = {str: "String", bool: "Boolean", int: "Integer", float: "Float", dict: "Object"}
 
 
 def node(*words, env=None):
+    program = require_tool("node")
     if not (NODE_FOLDER / "node_modules").is_dir():
-        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
         give_up("OpenFeature's packages are not installed: run `npm ci` in tests/ofrep/node")
-    return subprocess.check_output([require_tool("node"), *words], cwd=NODE_FOLDER, env=env)
+    return subprocess.check_output([program, *words], cwd=NODE_FOLDER, env=env)
 
 
 def with_node(url, key, hooked, calls):

@@ -16,7 +16,7 @@ def find_compose():
             found = subprocess.run([*command, "version", "--short"], capture_output=True, text=True)
             if found.returncode == 0 and not found.stdout.startswith("1."):
                 return command
-    pytest.skip("Docker Compose 2 or later is not installed")
+    pytest.skip("Docker Compose 2 or later is not installed; install it, or Docker with it")
 
 
 def compose_config(**variables):

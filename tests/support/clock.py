@@ -1,5 +1,6 @@
 """A wall clock that a test can set, for servers started with it. libfaketime does the work."""
 
+import shutil
 from pathlib import Path
 
 
@@ -8,7 +9,8 @@ def _library():
 
 
 def why_no_fake_clock():
-    return None if _library() else "libfaketime is not installed"
+    is_installed = shutil.which("faketime") and _library()
+    return None if is_installed else "faketime is not installed. On Debian: apt install faketime"
 
 
 class FakeClock:

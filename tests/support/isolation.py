@@ -13,13 +13,14 @@ from itertools import product
 from tests.support.processes import require_tool
 
 UNSHARE = ("unshare", "--net", "--mount", *(() if os.geteuid() == 0 else ("--map-root-user",)))
+_TOOLS = ("unshare", "nsenter", "ip", "mount", "umount")
 _NOBODY = "02:00:00:00:00:ff"
 
 
 def why_not_isolated():
     """Why this machine cannot make the namespaces, or None if it can."""
-    if missing := [tool for tool in ("unshare", "nsenter", "ip") if not shutil.which(tool)]:
-        return f"{missing[0]} is not installed"
+    if missing := [tool for tool in _TOOLS if not shutil.which(tool)]:
+        return f"{missing[0]} is not installed. On Debian: apt install iproute2 mount util-linux"
     trial = (
         "ip link add name one type veth peer name two && ip link add name hub type bridge "
         "&& mount -t tmpfs none /mnt"

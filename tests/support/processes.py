@@ -5,17 +5,18 @@ import random
 import shutil
 import signal
 import socket
-import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 CLI = (sys.executable, "-m", "driftfront_cli")
 
+_PACKAGES = {"ip": "iproute2", "node": "nodejs npm"}
 _unseeded = random.SystemRandom()
 _ports_given = set()
 
@@ -41,12 +42,18 @@ def wait_until(condition, what="the condition", timeout=60.0, interval=0.02):
     return value
 
 
+def give_up(reason):
+    """Skip the test for lack of something. CI must lack nothing, so there it fails."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
 def require_tool(name):
-    """The path of a system program. Its absence skips the test, but fails it in CI."""
-    path = shutil.which(name) or shutil.which(name, path="/usr/sbin:/usr/local/sbin")
+    """The path of a system program, or else the test is given up."""
+    # Debian keeps servers beside the folders on an ordinary user's PATH.
+    beside = os.environ["PATH"].replace("/bin", "/sbin")
+    path = shutil.which(name) or shutil.which(name, path=beside)
     if path is None:
-        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        give_up(f"{name} is not installed")
+        give_up(f"{name} is not installed. On Debian: apt install {_PACKAGES.get(name, name)}")
     return path
 
 
@@ -56,26 +63,25 @@ def clean_environment(extra=None):
     return kept | {name: str(value) for name, value in (extra or {}).items()}
 
 
-def _ps(*flags):
-    command = [require_tool("ps"), *flags]
-    return subprocess.run(command, capture_output=True, text=True, check=False).stdout
-
-
 def children_of(parent):
     """The command line of each living child, by process id."""
-    rows = (
-        line.split(None, 3) for line in _ps("-Aww", "-o", "pid=,ppid=,stat=,args=").splitlines()
-    )
-    return {int(row[0]): row[3] for row in rows if row[1] == str(parent) and row[2][0] != "Z"}
+    children = {}
+    with suppress(psutil.NoSuchProcess):
+        for child in psutil.Process(parent).children():
+            with suppress(psutil.NoSuchProcess):
+                if is_running(child.pid):
+                    children[child.pid] = " ".join(child.cmdline())
+    return children
 
 
 def _state(pid):
-    return _ps("-o", "stat=", "-p", str(pid)).strip()
+    with suppress(psutil.NoSuchProcess):
+        return psutil.Process(pid).status()
+    return psutil.STATUS_DEAD
 
 
 def is_running(pid):
-    state = _state(pid)
-    return bool(state) and not state.startswith("Z")
+    return _state(pid) not in (psutil.STATUS_DEAD, psutil.STATUS_ZOMBIE)
 
 
 def send_signal(pid, number=signal.SIGKILL):
@@ -89,7 +95,9 @@ def stopped(*pids):
     try:
         for pid in pids:
             send_signal(pid, signal.SIGSTOP)
-        wait_until(lambda: all(_state(pid).startswith("T") for pid in pids), "processes to stop")
+        wait_until(
+            lambda: all(_state(pid) == psutil.STATUS_STOPPED for pid in pids), "processes to stop"
+        )
         yield
     finally:
         for pid in pids:
