@@ -101,7 +101,7 @@ async def _leave_to_gateway(_: Request, error: Exception) -> NoReturn:
 async def _no_route(request: Request, error: HTTPException) -> NoReturn:
     if error.status_code != 405:
         raise UnknownRouteError(request.scope["path"])
-    raise MethodNotAllowedError(request.method, _methods_of(request))
+    raise MethodNotAllowedError(request.method, await _methods_of(request))
 
 
 async def _invalid(_: Request, error: RequestValidationError) -> NoReturn:
@@ -109,8 +109,8 @@ async def _invalid(_: Request, error: RequestValidationError) -> NoReturn:
     raise problems.invalid_request([fault | {"loc": fault["loc"][1:]} for fault in error.errors()])
 
 
-def _methods_of(request: Request) -> list[str]:
+async def _methods_of(request: Request) -> list[str]:
     """Starlette names only those of the first route that has this path."""
     path = getattr(request.scope.get("route"), "path", "")
-    operations = request.app.openapi()["paths"].get(path, ["get"])
+    operations = (await openapi.described(request.app))["paths"].get(path, ["get"])
     return sorted(method.upper() for method in operations)

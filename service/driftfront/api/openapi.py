@@ -1,5 +1,6 @@
 """What the OpenAPI document says beyond the models: examples, problems and the key."""
 
+import asyncio
 from typing import Any
 
 from fastapi import FastAPI
@@ -38,6 +39,15 @@ def answers(document: object, *more_refusals: int, has_body: bool = True) -> Res
     statuses = {401, 403, 404, 409, 422, 500, 503, *more_refusals, *([413, 415] * has_body)}
     success: Responses = {} if document is None else {200: example(document)}
     return success | refusals(*sorted(statuses))
+
+
+async def described(app: FastAPI) -> dict[str, Any]:
+    """The document. Making it takes a few tenths of a second, so that is done once, in a thread."""
+    if app.openapi_schema is None:
+        if not hasattr(app.state, "describing"):
+            app.state.describing = asyncio.create_task(asyncio.to_thread(app.openapi))
+        await asyncio.shield(app.state.describing)
+    return app.openapi()
 
 
 def describe(app: FastAPI) -> dict[str, Any]:

@@ -8,6 +8,8 @@ from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.staticfiles import StaticFiles
 from pydantic_core import to_json
 
+from driftfront.api.openapi import described
+
 
 def add_reference(app: FastAPI) -> None:
     app.mount("/docs/static", StaticFiles(directory=str(files("fastapi_offline") / "static")))
@@ -16,6 +18,7 @@ def add_reference(app: FastAPI) -> None:
 
     @app.get("/openapi.json", include_in_schema=False)
     async def openapi_document() -> Response:
+        await described(app)
         return Response(document(), media_type="application/json")
 
     @app.get("/docs", include_in_schema=False)
