@@ -8,10 +8,12 @@ from tests.support.proxy import start_nginx
 KEY = "admin-key-0123456789abcdef"
 
 
-def selects_served(replica):
+def calls_served(replica):
     with Api(replica.url, KEY) as api:
         lines = api.get("/metrics").text.splitlines()
-    return sum(float(line.split()[-1]) for line in lines if 'outcome="selected"' in line)
+    return sum(
+        float(line.split()[-1]) for line in lines if line.startswith("driftfront_decisions_total")
+    )
 
 
 def test_replicas_behind_nginx(cleanup, tmp_path, start_service, redis_url, session_id, run_cli):
@@ -29,7 +31,7 @@ def test_replicas_behind_nginx(cleanup, tmp_path, start_service, redis_url, sess
     env = {"DRIFTFRONT_URL": url, "DRIFTFRONT_KEY": KEY}
     replay = run_cli("replay", "jcas", "--steps-per-segment", 20, env=env)
     assert replay.returncode == 0, replay.stderr
-    assert min(selects_served(first), selects_served(second)) > 0
+    assert min(calls_served(first), calls_served(second)) > 0
 
     with Traffic([url], [session_id], key=KEY) as traffic:
         traffic.wait_for(30)

@@ -23,6 +23,8 @@ from tests.support.processes import (
 )
 from tests.support.service import START_TIMEOUT_S, AsgiService, GunicornService
 
+pytestmark = pytest.mark.slow
+
 KEY = "admin-key-0123456789abcdef"
 SHOP = """
 from fastapi import FastAPI

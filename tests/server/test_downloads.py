@@ -10,6 +10,8 @@ from tests.support.api import Api
 from tests.support.proxy import start_nginx
 from tests.support.service import SERVERS
 
+pytestmark = pytest.mark.slow
+
 # Far more than the sockets on the way can hold: each row lists every arm.
 ARMS, ROWS = [f"{number:0200}" for number in range(50)], 4000
 OLD_NGINX, NGINX = "nginx as it comes", "nginx as documented"

@@ -20,6 +20,8 @@ from tests.support.api import Api, read_response
 from tests.support.processes import wait_until
 from tests.support.service import SERVERS
 
+pytestmark = pytest.mark.slow
+
 MIB = 2**20
 
 

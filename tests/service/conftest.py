@@ -4,7 +4,7 @@ from tests.support.api import Api
 from tests.support.service import SERVERS, AsgiService, Service
 
 
-@pytest.fixture(scope="session", params=SERVERS)
+@pytest.fixture(scope="session", params=["own", pytest.param("uvicorn", marks=pytest.mark.slow)])
 def server(request):
     """The API is tested under our own HTTP layer, and under uvicorn."""
     return SERVERS[request.param]
@@ -20,8 +20,10 @@ def uvicorn_url(tmp_path_factory, redis_url):
 
 
 @pytest.fixture
-def api(server, service_url, uvicorn_url):
-    with Api(service_url if server is Service else uvicorn_url) as client:
+def api(server, request):
+    with Api(
+        request.getfixturevalue("service_url" if server is Service else "uvicorn_url")
+    ) as client:
         yield client
 
 
