@@ -3,11 +3,13 @@
 import re
 import ssl
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 from urllib.parse import unquote
 
 from driftfront.errors import ConfigurationError
+from driftfront.store.redis.rotation import FromFiles
 
 Node = tuple[str, int]
 """A host and port. Port 0 marks the path of a Unix socket."""
@@ -20,7 +22,10 @@ _URL = re.compile(
 _NODE = re.compile(r"(?:\[(?P<ipv6>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]+))(?::(?P<port>\d{1,5}))?")
 _TLS_FILES = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
 _TLS_OPTIONS = (*_TLS_FILES, "ssl_cert_reqs", "ssl_check_hostname")
-_OPTIONS = ("db", "username", "password", "sentinel_username", "sentinel_password", *_TLS_OPTIONS)
+_LOGIN_OPTIONS = ("username", "password", "password_file")
+_OPTIONS = ("db", *_LOGIN_OPTIONS, *(f"sentinel_{name}" for name in _LOGIN_OPTIONS), *_TLS_OPTIONS)
+
+Tls = FromFiles[ssl.SSLContext]
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,7 @@ class Login:
     username: str
     password: str = field(repr=False)
     database: int = 0
+    password_file: FromFiles[str] | None = None
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class Address:
     primary_name: str
     login: Login
     sentinel_login: Login
-    tls: ssl.SSLContext | None
+    tls: Tls | None
 
 
 def parse_address(url: str) -> Address:
@@ -72,18 +78,14 @@ def parse_address(url: str) -> Address:
     database = query.get("db") or database or "0"
     if not re.fullmatch("[0-9]{1,9}", database) or (kind == "cluster" and int(database)):
         raise _refusal("must give the database as a number, and a cluster has only 0")
+    in_body = {"username": match["user"], "password": match["password"]}
+    query |= {name: unquote(text) for name, text in in_body.items() if text}
     return Address(
         kind=kind,
         seeds=seeds,
         primary_name=primary_name,
-        login=Login(
-            unquote(match["user"] or "") or query.get("username", ""),
-            unquote(match["password"] or "") or query.get("password", ""),
-            int(database),
-        ),
-        sentinel_login=Login(
-            query.get("sentinel_username", ""), query.get("sentinel_password", "")
-        ),
+        login=_login(query, "", int(database)),
+        sentinel_login=_login(query, "sentinel_", 0),
         tls=_tls_context(query, secure=match["scheme"] == "rediss"),
     )
 
@@ -95,7 +97,27 @@ def _node(text: str, default_port: int) -> Node:
     return match["ipv6"] or match["host"], port
 
 
-def _tls_context(query: dict[str, str], *, secure: bool) -> ssl.SSLContext | None:
+def _login(query: dict[str, str], prefix: str, database: int) -> Login:
+    username, password, path = (query.get(prefix + name, "") for name in _LOGIN_OPTIONS)
+    if password and path:
+        raise _refusal(f"gives a password and also {prefix}password_file; keep one")
+    try:
+        file = FromFiles([path], partial(_password_in, path)) if path else None
+    except (OSError, ValueError):
+        raise _refusal(
+            f"names a {prefix}password_file that is not a readable file with one line of UTF-8"
+        ) from None
+    return Login(username, password, database, file)
+
+
+def _password_in(path: str) -> str:
+    password = Path(path).read_text("utf-8-sig").rstrip("\n") if Path(path).is_file() else ""
+    if not password or "\n" in password:
+        raise ValueError("not one line")
+    return password
+
+
+def _tls_context(query: dict[str, str], *, secure: bool) -> Tls | None:
     if not secure:
         if query.keys() & _TLS_OPTIONS:
             raise _refusal("has TLS options, so its scheme must start with rediss")
@@ -111,16 +133,20 @@ def _tls_context(query: dict[str, str], *, secure: bool) -> ssl.SSLContext | Non
         )
     if "ssl_keyfile" in query and "ssl_certfile" not in query:
         raise _refusal("has ssl_keyfile without ssl_certfile")
-    try:
+
+    def load() -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=query.get("ssl_ca_certs"))
         if "ssl_certfile" in query:
             # With no password given, OpenSSL would stop and ask for one.
             context.load_cert_chain(query["ssl_certfile"], query.get("ssl_keyfile"), password="")
+        context.check_hostname = mode == "required" and check == "true"
+        context.verify_mode = ssl.CERT_REQUIRED if mode == "required" else ssl.CERT_NONE
+        return context
+
+    try:
+        return FromFiles((query[name] for name in _TLS_FILES if name in query), load)
     except OSError:
         raise _refusal("names a TLS file that is not readable, unencrypted PEM") from None
-    context.check_hostname = mode == "required" and check == "true"
-    context.verify_mode = ssl.CERT_REQUIRED if mode == "required" else ssl.CERT_NONE
-    return context
 
 
 def _refusal(cause: str) -> ConfigurationError:

@@ -4,6 +4,8 @@ redis-py's own connection spends more CPU on each round trip, in tasks and strea
 """
 
 import asyncio
+import errno
+import socket
 import ssl
 from collections import deque
 from collections.abc import Callable
@@ -11,7 +13,8 @@ from typing import Any, cast
 
 import hiredis
 
-from driftfront.store.redis.address import Login, Node
+from driftfront.store.redis.address import Login, Node, Tls
+from driftfront.store.redis.refusals import FAREWELLS, WRONG_LOGIN, cause_of
 
 Command = tuple[str | bytes | int | float, ...]
 OnReplies = Callable[[list[Any] | str], None]
@@ -21,6 +24,7 @@ OnReplies = Callable[[list[Any] | str], None]
 pack = cast(Callable[[Command], bytes], hiredis.pack_command)
 
 _HUNG_UP = "closed the connection"
+_TLS_REFUSED = "failed the TLS handshake"
 
 
 class ConnectError(Exception):
@@ -30,6 +34,8 @@ class ConnectError(Exception):
 class Connection(asyncio.Protocol):
     def __init__(self) -> None:
         self._ended = False
+        self._is_new = True
+        self._cause: str | None = None
         self._transport: asyncio.Transport
         self._reader = hiredis.Reader()
         self._replies: list[Any] = []
@@ -42,7 +48,7 @@ class Connection(asyncio.Protocol):
     def ask(self, packed_commands: list[bytes], on_replies: OnReplies) -> None:
         """Callers are answered in order. Only the first in line is told of a break."""
         if not self.is_open:
-            on_replies(_HUNG_UP)
+            on_replies(self._cause or _HUNG_UP)
             return
         self._asked.append((len(packed_commands), on_replies))
         self._transport.write(b"".join(packed_commands))
@@ -59,7 +65,8 @@ class Connection(asyncio.Protocol):
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._ended = True
-        self._break(_HUNG_UP)
+        # In TLS 1.3 a server judges the client's certificate after the handshake has ended.
+        self._break(_TLS_REFUSED if self._is_new and isinstance(exc, ssl.SSLError) else _HUNG_UP)
 
     def data_received(self, data: bytes) -> None:
         reader, replies = self._reader, self._replies
@@ -70,6 +77,11 @@ class Connection(asyncio.Protocol):
         except hiredis.ProtocolError:
             self._break("does not speak the Redis protocol")
             return
+        if self._is_new and replies:
+            self._is_new = False
+            if (cause := cause_of(replies[0])) and cause in FAREWELLS:
+                self._break(cause)
+                return
         asked = self._asked
         if not asked or len(replies) > sum([expected for expected, _ in asked]):
             # Every later reply would go to the wrong caller.
@@ -81,25 +93,31 @@ class Connection(asyncio.Protocol):
 
     def _break(self, cause: str) -> None:
         on_replies = self._asked[0][1] if self._asked else None
+        self._cause = self._cause or cause
         self.abort()
         if on_replies is not None:
             on_replies(cause)
 
 
-async def connect(node: Node, login: Login, tls: ssl.SSLContext | None) -> Connection:
-    """Open a connection and log in. The caller sets the deadline."""
+async def connect(node: Node, login: Login, tls: Tls | None) -> Connection:
+    """Open a connection and log in, with the secrets as they are now. The caller sets a deadline."""
     loop = asyncio.get_running_loop()
     host, port = node
     try:
         if port == 0:
             _, connection = await loop.create_unix_connection(Connection, host)
         else:
-            _, connection = await loop.create_connection(Connection, host, port, ssl=tls)
+            context = tls.current() if tls else None
+            _, connection = await loop.create_connection(Connection, host, port, ssl=context)
     except ssl.SSLCertVerificationError:
         raise ConnectError("has a TLS certificate that is not trusted for its name") from None
     except ssl.SSLError:
-        raise ConnectError("failed the TLS handshake") from None
-    except (OSError, UnicodeError):
+        raise ConnectError(_TLS_REFUSED) from None
+    except (socket.gaierror, UnicodeError):
+        raise ConnectError("cannot be reached, because its name was not found") from None
+    except OSError as error:
+        if error.errno in (errno.EMFILE, errno.ENFILE):
+            raise ConnectError("cannot be reached, because too many files are open here") from None
         raise ConnectError("cannot be reached") from None
     try:
         await _log_in(connection, login)
@@ -112,9 +130,10 @@ async def connect(node: Node, login: Login, tls: ssl.SSLContext | None) -> Conne
 async def _log_in(connection: Connection, login: Login) -> None:
     # A server's own words may repeat the arguments of AUTH, so they are never passed on.
     steps: dict[Command, str] = {}
-    if login.username or login.password:
+    password = login.password_file.current() if login.password_file else login.password
+    if login.username or password:
         names = (login.username,) if login.username else ()
-        steps["AUTH", *names, login.password] = "refused the user name or password"
+        steps["AUTH", *names, password] = WRONG_LOGIN
     if login.database:
         steps["SELECT", login.database] = "refused the database number"
     if not steps:
@@ -129,4 +148,4 @@ async def _log_in(connection: Connection, login: Login) -> None:
         raise ConnectError(replies)
     for refusal, reply in zip(steps.values(), replies, strict=True):
         if isinstance(reply, hiredis.ReplyError):
-            raise ConnectError(refusal)
+            raise ConnectError(cause_of(reply) or refusal)

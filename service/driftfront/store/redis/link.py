@@ -14,6 +14,7 @@ from typing import Any
 
 from driftfront.errors import StoreUnavailableError
 from driftfront.store.redis.connection import Command, ConnectError, Connection, pack
+from driftfront.store.redis.refusals import cause_of
 
 _Queued = tuple[bytes, bool, "asyncio.Future[Any]"]
 
@@ -122,7 +123,7 @@ class Link:
         if len(replies) > len(sent):
             confirmed = replies.pop()
             if not isinstance(confirmed, int) or confirmed < self._wait_replicas:
-                replies = self._unconfirmed(sent, replies)
+                replies = self._unconfirmed(sent, replies, cause_of(confirmed))
         for (_, _, future), reply in zip(sent, replies, strict=True):
             if not future.done():
                 future.set_result(reply)
@@ -134,8 +135,9 @@ class Link:
             # After the callers just woken, so that their next commands share the trip.
             self._next = self._loop.call_soon(self._begin) if self._queue else None
 
-    def _unconfirmed(self, sent: list[_Queued], replies: list[Any]) -> list[Any]:
+    def _unconfirmed(self, sent: list[_Queued], replies: list[Any], why: str | None) -> list[Any]:
         cause = f"could not confirm the write on {self._wait_replicas} replica(s)"
+        cause += f", because it {why}" if why else ""
         return [
             StoreUnavailableError(cause) if durable and not isinstance(reply, Exception) else reply
             for (_, durable, _), reply in zip(sent, replies, strict=True)

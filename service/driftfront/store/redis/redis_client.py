@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections.abc import Coroutine
 from contextlib import suppress
+from itertools import count
 from typing import Any
 
 from driftfront import metrics
@@ -13,12 +14,12 @@ from driftfront.store.redis.calls import KeyGroup, Script
 from driftfront.store.redis.cluster import ClusterTopology
 from driftfront.store.redis.connection import Command, pack
 from driftfront.store.redis.link import NotSentError
+from driftfront.store.redis.refusals import cause_of, code_of
 from driftfront.store.redis.sentinel import SentinelTopology
 from driftfront.store.redis.topology import Topology
 
 # Declared as a writer, so Redis refuses it whenever it would refuse a write. Its key never exists.
 _PROBE = Script.of(b"#!lua\nreturn 1\n")
-_PROBE_KEYS = KeyGroup.of(None, b"-index", (b"driftfront:{-index}:probe",))
 _TOPOLOGIES = {"single": Topology, "cluster": ClusterTopology, "sentinel": SentinelTopology}
 _MIGRATION_PAUSE_S = 0.01
 # Redis gives these before it runs anything, and a change of primary gives them for a moment.
@@ -28,27 +29,6 @@ _PASSING_PAUSE_S = 0.05
 _OUTAGE_PATIENCE_S = 1.0
 # A worker that was frozen for this long must not trust what it knew of the primary.
 _STALE_TOPOLOGY_S = 2.0
-_DENIED = "denies this user a command or key that Driftfront needs"
-_CAUSE_BY_CODE = {
-    "OOM": "is out of memory",
-    "READONLY": "is read-only",
-    "MISCONF": "refuses writes because it cannot save to disk",
-    "NOREPLICAS": "refuses writes because it has too few replicas",
-    "LOADING": "is loading its data",
-    "BUSY": "is busy with a script",
-    "NOAUTH": "needs a password",
-    "NOPERM": _DENIED,
-    "DENIED": "is in protected mode, and takes connections from its own machine only",
-    "MASTERDOWN": "has lost its primary",
-    "CLUSTERDOWN": "is a cluster that is down",
-    **dict.fromkeys(("MOVED", "ASK", "TRYAGAIN"), "is still moving this session to another server"),
-}
-_CAUSE_BY_PHRASE = {
-    "ACL failure": _DENIED,
-    "user executing the script can't": _DENIED,
-    "max number of clients": "has too many clients",
-    "unexpected symbol near '#'": "is older than Redis 7.0",
-}
 
 
 class RedisClient:
@@ -59,6 +39,7 @@ class RedisClient:
         self._clustered = address.kind == "cluster"
         self._timeout_s = timeout_s
         self._outages: dict[Node, tuple[float, float]] = {}  # Their first and latest refusals.
+        self._probe_keys: dict[Node, KeyGroup] = {}
         self._topology = _TOPOLOGIES[address.kind](address, timeout_s, wait_replicas)
 
     @property
@@ -99,7 +80,7 @@ class RedisClient:
             reply = await link.send(command, durable=durable)
             if not isinstance(reply, Exception):
                 return reply
-            if script and isinstance(command, bytes) and _code(reply) == "NOSCRIPT":
+            if script and isinstance(command, bytes) and code_of(reply) == "NOSCRIPT":
                 command, script = script.in_full(command), None
                 continue
             if self._blames_server(reply):
@@ -120,11 +101,17 @@ class RedisClient:
 
     async def check_writable(self) -> None:
         """Raise unless every primary would accept a write now."""
-        # Only a command with a key learns that a cluster is down, or that it is a cluster at all.
-        await asyncio.gather(
-            self._on_primaries(("EVAL", _PROBE.source, 0), durable=True),
-            self.run(_PROBE, _PROBE_KEYS),
-        )
+        if not self._topology.is_known:
+            await self._discover()
+        probes = map(self._key_on, self._topology.primaries())
+        await asyncio.gather(*(self.run(_PROBE, keys, durable=True) for keys in probes))
+
+    def _key_on(self, primary: Node) -> KeyGroup:
+        """A key in one of its slots. Some managed stores refuse a script that declares none."""
+        keys, candidates = self._probe_keys.get(primary), map(_probe_key, count())
+        while keys is None or self._topology.owner(keys.slot) != primary:
+            keys = self._probe_keys[primary] = next(candidates)
+        return keys
 
     async def eviction_policies(self) -> set[str]:
         """The `maxmemory-policy` of each primary. INFO is allowed where CONFIG often is not."""
@@ -142,7 +129,7 @@ class RedisClient:
         self, error: Exception, node: Node, slot: int, is_repeat: bool
     ) -> tuple[Node, bool] | None:
         """Where else to send a command that did not run, and whether ASKING must go first."""
-        topology, code = self._topology, _code(error)
+        topology, code = self._topology, code_of(error)
         if self._clustered and code in ("MOVED", "ASK"):
             if code == "MOVED":
                 topology.review()
@@ -176,14 +163,14 @@ class RedisClient:
 
     def _blames_server(self, error: Exception) -> bool:
         """Whether another server behind the same address could do better."""
-        is_about_data = _code(error) in ("MOVED", "ASK", "TRYAGAIN", "OOM")
+        is_about_data = code_of(error) in ("MOVED", "ASK", "TRYAGAIN", "OOM")
         return not is_about_data and self._known_cause(error) is not None
 
-    async def _on_primaries(self, command: Command, *, durable: bool = False) -> list[Any]:
+    async def _on_primaries(self, command: Command) -> list[Any]:
         if not self._topology.is_known:
             await self._discover()
         links = list(map(self._topology.link, self._topology.primaries()))
-        replies = await asyncio.gather(*(link.send(command, durable=durable) for link in links))
+        replies = await asyncio.gather(*(link.send(command) for link in links))
         for link, reply in zip(links, replies, strict=True):
             if isinstance(reply, Exception):
                 if self._blames_server(reply):
@@ -204,13 +191,12 @@ class RedisClient:
         return StoreUnavailableError(cause or f"refused a command ({text[:120]})")
 
     def _known_cause(self, error: Exception) -> str | None:
-        if isinstance(error, StoreUnavailableError):
-            return error.cause
-        if _code(error) == "MOVED" and not self._clustered:
+        if code_of(error) == "MOVED" and not self._clustered:
             return "is a cluster, so its URL must start with redis+cluster://"
-        by_phrase = (cause for phrase, cause in _CAUSE_BY_PHRASE.items() if phrase in str(error))
-        return _CAUSE_BY_CODE.get(_code(error)) or next(by_phrase, None)
+        return cause_of(error)
 
 
-def _code(error: Exception) -> str:
-    return str(error).partition(" ")[0]
+def _probe_key(number: int) -> KeyGroup:
+    # The first is in the slot of the list of sessions, which every worker needs.
+    tag = b"-index-%d" % number if number else b"-index"
+    return KeyGroup.of(None, tag, (b"driftfront:{%b}:probe" % tag,))

@@ -8,12 +8,11 @@ from collections.abc import Awaitable, Iterable
 from functools import partial
 from typing import Any
 
-import hiredis
-
 from driftfront.errors import StoreUnavailableError
 from driftfront.store.redis.address import Address, Login, Node
 from driftfront.store.redis.connection import connect
 from driftfront.store.redis.link import Link
+from driftfront.store.redis.refusals import cause_of
 
 # How long the slower servers have to add their answers to the first. A stalled one delays nobody.
 _STRAGGLER_WAIT_S = 0.05
@@ -90,10 +89,8 @@ async def poll(questions: Iterable[Awaitable[object]]) -> tuple[list[Any], str |
             for answer in (task.result() for task in done):
                 if isinstance(answer, list) and answer:
                     answers.append(answer)
-                elif isinstance(answer, StoreUnavailableError):
-                    failure = answer.cause
-                elif isinstance(answer, hiredis.ReplyError) and str(answer).startswith("NOAUTH"):
-                    failure = "needs a password"
+                else:
+                    failure = cause_of(answer) or failure
     finally:
         for task in waiting:
             task.cancel()
