@@ -85,8 +85,7 @@ def export(
         (note if is_piped else say)(f"Exported {_amounts(report)}.")
     for reason in report.skipped:
         note(f"Left out: {reason}")
-    for damage in report.damaged:
-        note(f"Written as it is: {damage}")
+    _note_damage(report)
     if report.skipped or report.damaged:
         sys.exit(1)
 
@@ -135,15 +134,21 @@ def import_(
     else:
         skipped = f" Skipped {len(report.skipped):,} that existed." if report.skipped else ""
         say(f"Imported {_amounts(report)}.{skipped}")
-    for damage in report.damaged:
-        note(f"Imported as it was exported: {damage}")
+    _note_damage(report)
 
 
 def _print(report: "Report") -> None:
-    document = asdict(report)
-    if not report.damaged:
-        del document["damaged"]
-    print_json(document)
+    always = ("sessions", "pending", "skipped")
+    print_json({name: value for name, value in asdict(report).items() if value or name in always})
+
+
+def _note_damage(report: "Report") -> None:
+    for damage in report.damaged:
+        note(f"Copied as it is: {damage}")
+    for session in report.unreadable:
+        note(
+            f"Copied as it is: the snapshot of session {session} cannot be read. Reset the session."
+        )
 
 
 def _amounts(report: "Report") -> str:

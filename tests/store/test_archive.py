@@ -48,6 +48,7 @@ def fill(worker):
     worker.observe("d", [1, 1], "row")
 
 
+@pytest.mark.slow
 def test_a_session_arrives_whole_and_carries_on(worker, new_worker, stored, start_redis):
     fill(worker)
     keys = stored.existing_keys()

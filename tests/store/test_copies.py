@@ -88,8 +88,8 @@ def test_a_damaged_session_travels_as_it_is(filled, damage):
     worker.select(ids=["open"])
     DAMAGE[damage](stored.redis, stored.keys)
     lines, report = export(worker)
-    # A worker mends a snapshot by itself, so nothing is lost with it.
     assert (report.sessions, len(report.damaged)) == (1, damage != "snapshot")
+    assert report.unreadable == [worker.session] * (damage == "snapshot")
     fields = stored.fields(b"")
     stored.redis.flushall()
     arrived = load(worker, lines)

@@ -127,6 +127,17 @@ def test_a_unit_remembers_its_latest_events(worker, stored):
     assert stored.redis.hstrlen(stored.keys["units"], digest("ann")) < 25 * MAX_EVENTS
 
 
+def test_a_unit_outlasts_a_decision_of_a_longer_window(worker, stored):
+    worker.create()
+    visit(worker, eligible=["a"])
+    worker.update(reward_window_s=5)
+    visit(worker, eligible=["b"])
+    stored.pass_time(300)
+    worker.tidy()
+    worker.run(worker.sessions.erase_unit(worker.session, "ann"))
+    assert digest("ann") not in stored.everything()
+
+
 def test_erasing_a_unit_parts_it_from_all_its_pending_decisions(worker, stored):
     worker.create(objectives=[SUMMED])
     made = [visit(worker, eligible=["ab"[at % 2]], context={"at": at}) for at in range(120)]

@@ -8,6 +8,8 @@ import pytest
 from driftfront.store import scripts
 from tests.support.workers import StoredSession
 
+pytestmark = pytest.mark.slow
+
 MIB = 2**20
 ARMS = [f"arm-{number}" for number in range(60)]
 

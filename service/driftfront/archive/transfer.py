@@ -2,9 +2,10 @@
 
 from collections.abc import AsyncIterator, Callable, Collection, Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from driftfront.archive import lines
-from driftfront.archive.verify import verify
+from driftfront.archive.verify import snapshot_is_readable, verify
 from driftfront.errors import (
     CorruptSessionError,
     NewerFormatError,
@@ -14,7 +15,7 @@ from driftfront.errors import (
 )
 from driftfront.legacy import upgrade
 from driftfront.store import staging
-from driftfront.store.copies import write_copy
+from driftfront.store.copies import Copy, write_copy
 from driftfront.store.session_store import SessionStore
 
 
@@ -26,16 +27,25 @@ class Report:
     pending: int = 0
     # Sessions left out: on export the reason for each, on import the ids of those that existed.
     skipped: list[str] = field(default_factory=list)
-    # What is wrong with each session that was carried over in spite of its damage.
+    # Sessions carried over as they were: the reason for each whose keys disagree, and the id of
+    # each whose snapshot cannot be read.
     damaged: list[str] = field(default_factory=list)
+    unreadable: list[str] = field(default_factory=list)
 
-    def add(self, checked: int | CorruptSessionError) -> None:
-        """Count one more session, given its pending decisions or else its damage."""
+    def add(self, session: str, checked: "_Checked") -> None:
+        """Count one more session."""
         self.sessions += 1
-        if isinstance(checked, int):
-            self.pending += checked
-        else:
-            self.damaged.append(str(checked))
+        self.pending += checked.pending
+        if checked.damage:
+            self.damaged.append(checked.damage)
+        elif not checked.is_readable:
+            self.unreadable.append(session)
+
+
+class _Checked(NamedTuple):
+    is_readable: bool
+    pending: int = 0
+    damage: str = ""
 
 
 async def export_sessions(
@@ -48,15 +58,15 @@ async def export_sessions(
     async for session in _names(store, only):
         try:
             copy = await upgrade.read_copy(store, session)
-            checked = _checked(lines.Archived(session, copy, is_damaged=True))
+            checked = _checked(session, copy, may_be_damaged=True)
         except UnknownSessionError:
             if only:
                 raise
         except (CorruptSessionError, NewerFormatError) as error:
             report.skipped.append(str(error))
         else:
-            report.add(checked)
-            write(lines.session_lines(session, copy, is_damaged=not isinstance(checked, int)))
+            report.add(session, checked)
+            write(lines.session_lines(session, copy, is_damaged=bool(checked.damage)))
     write([lines.last_line(report.sessions)])
     return report
 
@@ -71,10 +81,10 @@ async def import_sessions(
 
     `if_exists` is "fail", "skip" or "replace".
     """
-    counts = {each.session: _checked(each) for each in lines.read_archive(read(), only)}
-    if absent := sorted(set(only) - set(counts)):
+    found = {each.session: _checked(*each) for each in lines.read_archive(read(), only)}
+    if absent := sorted(set(only) - set(found)):
         raise lines.ArchiveError(f"there is no session {quoted(absent[0])} in the archive")
-    existing = [session for session in counts if await _exists(store, session)]
+    existing = [session for session in found if await _exists(store, session)]
     if existing and if_exists == "fail":
         raise SessionExistsError(
             f"{len(existing):,} of the sessions exist already, {quoted(existing[0])} among them, "
@@ -84,20 +94,20 @@ async def import_sessions(
     await staging.remove_abandoned(store)
     for session, copy, _ in lines.read_archive(read(), only):
         if await write_copy(store, session, copy, replace=if_exists == "replace"):
-            report.add(counts[session])
+            report.add(session, found[session])
         else:
             report.skipped.append(session)
     return report
 
 
-def _checked(archived: lines.Archived) -> int | CorruptSessionError:
-    """Its pending decisions, or its damage if it may have any."""
+def _checked(session: str, copy: Copy, may_be_damaged: bool) -> _Checked:
+    is_readable = snapshot_is_readable(session, copy)
     try:
-        return verify(archived.session, archived.copy)["pending"]
+        return _Checked(is_readable, verify(session, copy)["pending"])
     except CorruptSessionError as error:
-        if not archived.is_damaged:
+        if not may_be_damaged:
             raise
-        return error.with_traceback(None)
+        return _Checked(is_readable, damage=str(error))
 
 
 async def _names(store: SessionStore, only: Collection[str]) -> AsyncIterator[str]:

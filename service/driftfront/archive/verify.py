@@ -1,12 +1,13 @@
 """Checks that the keys of a copy of a session agree with each other, before anyone relies on it.
 
-What the snapshot and the entries say is not looked at: a worker mends that when it opens them.
+No policy is loaded and nothing is folded: a worker mends what it can when it opens the session.
 """
 
 import struct
 from itertools import pairwise
 
 from driftfront.errors import CorruptSessionError
+from driftfront.sessions.state import snapshot
 from driftfront.store import records
 from driftfront.store.copies import LAYOUT, Copy, Row
 from driftfront.store.session_store import OlderFormatError, check_format
@@ -22,7 +23,7 @@ def verify(session: str, copy: Copy) -> dict[str, int]:
             check_format(session, label)
         head = records.Head.unpack(meta[b"head"])
         counts = head.counts()
-        saved_at = _entry_id(meta[b"snapshot_at"])[1] if b"snapshot" in meta else 0
+        saved_at = _entry_id(meta.get(b"snapshot_at", b"0-0"))[1] if b"snapshot" in meta else 0
         positions = sorted(map(_position, copy["settled"] + copy["recent"]))
         tail = [position for position in positions if position > saved_at]
         stored = [meta[field] for field in meta if field.startswith(records.DECISION_PREFIX)]
@@ -41,6 +42,17 @@ def verify(session: str, copy: Copy) -> dict[str, int]:
     if not is_sound:
         raise CorruptSessionError(session, "its keys disagree with each other")
     return counts
+
+
+def snapshot_is_readable(session: str, copy: Copy) -> bool:
+    """False if no worker could mend it. Raises if it is of a newer format."""
+    try:
+        for field, value in copy.get("meta", []):
+            if field == b"snapshot":
+                snapshot.unpacked(session, value)
+    except snapshot.DAMAGE:
+        return False
+    return True
 
 
 def _are_whole(rules: bytes) -> bool:

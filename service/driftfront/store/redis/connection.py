@@ -100,7 +100,7 @@ class Connection(asyncio.Protocol):
 
 
 async def connect(node: Node, login: Login, tls: Tls | None) -> Connection:
-    """Open a connection and log in, with the secrets as they are now. The caller sets a deadline."""
+    """Open a connection and log in, with the latest secrets. The caller sets the deadline."""
     loop = asyncio.get_running_loop()
     host, port = node
     try:

@@ -2,7 +2,8 @@
 --
 --   visited, deadline  the time of its last visit, and the deadline of its latest decisions
 --   side               of the holdout
---   remembered         the last deadline among its earlier decisions and its events, or 0
+--   remembered         the last deadline among its events and any earlier decision that outlasts
+--                      its latest, or 0
 --   arms, fields       of its latest decisions: several, for a slate
 --   earlier            the fields of decisions that were still pending when later ones came
 --   events             for each report with an event id: that id's and the values' digests, and the

@@ -94,7 +94,7 @@ local function open_requests(requests, fields, stored, room, deadline, choices, 
     local sticks = keeps and now < known.visited + rules.sticky
     local side = sticks and known.side or bit.band(string.byte(drawn[1], 5), HOLDOUT)
     local kept_arms = sticks and known.arms
-    if unit then give_way(unit, digest) end
+    if unit then give_way(unit, digest, deadline) end
     unit = unit or {remembered = 0, arms = {}, fields = {}, earlier = {}, events = ''}
     unit.visited, unit.deadline, unit.side = now, deadline, side
     for at, choice in ipairs(drawn) do

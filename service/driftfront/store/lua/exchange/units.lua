@@ -39,17 +39,18 @@ local function unit_record(unit, index)
 end
 
 -- Makes room for a unit's next decisions. Those still pending stay its own, up to a limit.
-local function give_way(unit, digest)
+local function give_way(unit, digest, deadline)
   local MAX_EARLIER = 100
   local earlier = unit.earlier
   for _, field in ipairs(unit.fields) do
-    if is_owned(field, digest) then
-      earlier[#earlier + 1] = field
-      unit.remembered = math.max(unit.remembered, unit.deadline)
-    end
+    if is_owned(field, digest) then earlier[#earlier + 1] = field end
   end
   while #earlier > MAX_EARLIER or (earlier[1] and not is_owned(earlier[1], digest)) do
     disown(table.remove(earlier, 1), digest)
+  end
+  -- If the window has been shortened, the unit must still outlast those records.
+  if earlier[1] and unit.deadline > deadline then
+    unit.remembered = math.max(unit.remembered, unit.deadline)
   end
   unit.arms, unit.fields = {}, {}
 end
