@@ -119,6 +119,7 @@ def test_one_session_cannot_take_every_place_in_a_worker(new_worker):
     assert sum(isinstance(each, OverloadedError) for each in results) == 2
 
 
+@pytest.mark.slow
 def test_long_work_and_stuck_work_leave_threads_for_the_rest():
     may_end = threading.Event()
 

@@ -4,6 +4,8 @@ import pytest
 
 from driftfront.bandit import POLICY_NAMES, PolicyError, make_policy
 from driftfront.errors import InvalidRequestError, SessionExistsError
+from driftfront.sessions.state import edits
+from driftfront.sessions.state.tally import SAMPLES
 
 
 def test_pending_decisions_keep_their_deadlines_whatever_the_window_becomes(worker, stored):
@@ -131,3 +133,25 @@ def test_a_state_that_outgrew_its_limit_after_the_check_still_folds(worker, monk
         ("c", 0),
         ("d", 0),
     ]
+
+
+def test_the_log_keeps_its_values_through_more_edits_of_a_range_than_are_remembered(
+    worker, monkeypatch
+):
+    monkeypatch.setattr(edits, "MAX_FORMER_RANGES", 2)
+    worker.create(objectives=[{"name": "income", "range": [0, 100]}])
+    worker.play(1, lambda _: 90)
+    for high in (50, 40, 30, 20):
+        worker.update(ranges={"income": [0, high]})
+    assert [row["reward"] for row in worker.log()] == [{"income": 90}]
+
+
+def test_a_total_mean_stays_right_when_its_count_is_full(worker):
+    worker.create(policy="uniform")
+
+    def fill(state):
+        state.counts[SAMPLES, 0], state.sums[0] = 2**62, 2**61
+
+    worker.run(worker.sessions.read(worker.session, fill))
+    worker.observe_batch([{"arm": "a", "reward": [0.5, 0.5], "count": 10**12}] * 1000)
+    assert worker.arms()["a"]["total_mean"] == pytest.approx({"click": 0.5, "income": 0.5})

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from driftfront.archive.transfer import export_sessions
 from driftfront.bandit import make_policy
 from driftfront.bandit import policy as policies
 from driftfront.bandit.features import MAX_FEATURES
@@ -33,6 +34,10 @@ def plant(stored, keys):
             stored.redis.xadd(stored.keys[part], raw(fields), entry_id)
 
 
+def exported(worker):
+    return worker.run(export_sessions(worker.sessions.store, [worker.session], list)).sessions
+
+
 def totals(session):
     return [(a["selected"], a["total_samples"], a["total_mean"]) for a in session["arms"]]
 
@@ -55,6 +60,7 @@ def assert_restarted(worker, new_worker, learned=300):
     assert new_worker().read() == session
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["large-counts", "range-edits"])
 def test_a_session_that_release_2_damaged_opens_again(new_worker, store_url, name, caplog):
     keys = json.loads(lzma.decompress(DAMAGED.read_bytes()))[name]
@@ -62,6 +68,7 @@ def test_a_session_that_release_2_damaged_opens_again(new_worker, store_url, nam
     with stored.redis:
         plant(stored, keys)
         stored.pass_time(601)
+    assert exported(worker) == 1
     found = picture(worker)
     session, counts = found["session"], was["session"]["counts"]
     assert codes(session) == [("policy_restarted", 1)]

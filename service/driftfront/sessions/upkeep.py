@@ -6,6 +6,7 @@ one that is cut short, do no harm.
 
 import asyncio
 import logging
+from time import monotonic
 
 from driftfront.errors import (
     CorruptSessionError,
@@ -17,18 +18,20 @@ from driftfront.errors import (
 from driftfront.legacy import upgrade
 from driftfront.logs import log_event
 from driftfront.sessions.service import Sessions
+from driftfront.store import staging
 from driftfront.store.index import LEASE_MS, LONGEST_WAIT_MS, Lease
 
 _PAUSE_S = 0.25
 _VISITS_AT_ONCE = 64
 _MAX_STEPS = 50
+_SWEEP_EVERY_S = 30.0
 
 
 async def keep_up(sessions: Sessions) -> None:
     """Run until cancelled."""
     store = sessions.store
     failure: str | None = None
-    eviction_checked = False
+    eviction_checked, sweep_at = False, monotonic()
     while True:
         due = []
         try:
@@ -37,6 +40,9 @@ async def keep_up(sessions: Sessions) -> None:
                 eviction_checked = True
                 await _warn_about_eviction(sessions)
             await asyncio.gather(*(visit(sessions, lease) for lease in due))
+            if monotonic() >= sweep_at:
+                sweep_at = monotonic() + _SWEEP_EVERY_S
+                await staging.remove_abandoned(store)
             if failure:
                 log_event(logging.INFO, "store_recovered")
             failure = None

@@ -104,7 +104,7 @@ class Selecting(Job[list[Decision]]):
         choice = CHOICE.pack(
             roster.ids[row], flags, chance, state.epoch, roster.revision, len(tail)
         )
-        return lone.decision(self._ids[0], choice + tail)
+        return lone.decision(self._ids[0], choice + tail, may_repeat=self._may_repeat)
 
     def succeed(self) -> None:
         metrics.selected.inc()

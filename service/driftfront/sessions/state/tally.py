@@ -171,6 +171,10 @@ def tally_settled(
         has_values = outcome in (LEARNED, OBSERVED)
         if has_values:
             bucket[BUCKET_LEARNED] += plays
+            # A count that is full makes room, and the sums shrink with it to keep their mean.
+            kept = 1.0
+            if row >= 0 and counts[SAMPLES, row] > _MOST_PLAYS - plays:
+                kept = (_MOST_PLAYS - plays) / counts[SAMPLES, row]
             for column in range(len(ends)):
                 worst, best = ends[column, 0], ends[column, 1]
                 value = double_at(entry, start + _RECORD_SIZE + 8 * column)
@@ -180,7 +184,7 @@ def tally_settled(
                 bucket[BUCKET_SUMS + column] += value * plays
                 rewards[taught, column] = abs((value - worst) / (best - worst))
                 if row >= 0:
-                    sums[row, column] += value * plays
+                    sums[row, column] = kept * sums[row, column] + value * plays
             if row >= 0:
                 counts[SAMPLES, row] = min(counts[SAMPLES, row], _MOST_PLAYS - plays) + plays
         elif outcome == EXPIRED:
