@@ -57,6 +57,7 @@ def test_the_estimates_agree_with_the_open_bandit_pipeline():
         assert candidate.doubly_robust["click"].mean == pytest.approx(doubly_robust, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_features_make_the_doubly_robust_estimate_steadier_without_bias():
     results = [evaluate(collect(visits(1000, seed), rule=ON_PHONES_B)) for seed in range(100)]
     errors = {}

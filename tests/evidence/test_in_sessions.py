@@ -104,6 +104,7 @@ def test_a_unit_with_half_of_all_visits_counts_once(site):
 
 
 @pytest.mark.parametrize("policy", ["adaptive", "uniform", "pareto-klucb"])
+@pytest.mark.slow
 def test_an_arm_gets_no_credit_for_the_visitors_that_it_is_eligible_for(site, policy):
     fillers = dict.fromkeys("stuvwxyz", 0)  # The mask then has two bytes.
     site.create(fillers | {"a": 0.1, "b": 0.1, "c": 0.1}, policy=policy)
@@ -130,6 +131,7 @@ def test_less_is_better_in_a_range_far_too_wide(site):
 
 
 @pytest.mark.parametrize("policy", ["adaptive", "rbocpd-klucb"])
+@pytest.mark.slow
 def test_a_standing_follows_a_change(site, policy):
     site.create({"a": 0.2, "b": 0.8}, policy=policy, min_share=0.05)
     site.play(6000)

@@ -125,6 +125,7 @@ def test_an_archive_past_the_limit_is_refused(read, monkeypatch, form, limit, me
         read(FORMATS[form](ROWS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("write", [as_csv, as_json_lines, lambda rows: json.dumps(rows).encode()])
 def test_memory_does_not_grow_with_the_rows(tmp_path, write):
     def peak(rows):
