@@ -7,7 +7,7 @@ import numpy as np
 
 from driftfront import bandit
 from driftfront.legacy.format_1 import records
-from driftfront.legacy.policies import release_1_policy
+from driftfront.legacy.policies import release_1_policy, upgraded
 from driftfront.sessions.schema.config import SessionConfig
 from driftfront.sessions.state import snapshot
 from driftfront.sessions.state.checks import checked, new_policy
@@ -53,7 +53,7 @@ def folded(session: str, saved: bytes | None, log: Sequence[LogEntry]) -> Sessio
     learned = state.policy.state()
     state.config = checked(state.config)
     state.policy = new_policy(state.config)
-    state.policy.restore(learned)
+    state.policy.restore(upgraded(state.policy, 1, learned))
     for config in _configurations(log, objectives):
         state.remember(config.fingerprint())
     state.remember(state.config.fingerprint())
