@@ -57,6 +57,7 @@ def session(document: Document) -> results.Session:
         arms=[build(results.Arm, item) for item in document["arms"]],
         features=[_feature(item) for item in document.get("features") or ()],
         lift=lift and {name: build(results.Lift, item) for name, item in lift.items()},
+        notices=[build(results.Notice, item) for item in document.get("notices", ())],
     )
 
 

@@ -200,6 +200,16 @@ class Feature:
 
 
 @dataclass(frozen=True, slots=True)
+class Notice:
+    """Learning that was lost unasked: how often, and when it last happened."""
+
+    code: str
+    time: float
+    count: int
+    detail: str
+
+
+@dataclass(frozen=True, slots=True)
 class Session:
     """`lift` is by objective, and None without a holdout."""
 
@@ -213,6 +223,7 @@ class Session:
     arms: list[Arm]
     features: list[Feature] = field(default_factory=list)
     lift: dict[str, Lift] | None = None
+    notices: list[Notice] = field(default_factory=list)
 
 
 @dataclass(frozen=True, slots=True)
