@@ -1,5 +1,7 @@
 """A broad family of synthetic bandit problems, so that no policy is fitted to a handful."""
 
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,11 @@ TRAFFIC_KINDS = ("prompt", "late", "swinging", "bursty", "uploaded", "uneven")
 _ARMS = (2, 3, 4, 5, 6, 8, 10, 12, 16, 24, 40, 100)
 _DRIFT_SEGMENTS = 40
 _MOST_STEPS = 40_000
+_NOISES: dict[str, tuple[Amount, ...]] = {
+    "coin": (),
+    "precise": (Amount(range=(-1, 2), deviation=0.02),),
+    "rough": (Amount(range=(0, 20), skew=0.8),),
+}
 
 
 class Problem(NamedTuple):
@@ -55,6 +62,29 @@ def generate(number: int) -> Problem:
     delay = int(rng.choice([10, 100])) if traffic == "late" else 0
     least_regret = float(span.mean()) / (amount.range[1] if objectives > 1 else 1)
     return Problem(scenario, kind, rewards, traffic, delay, least_regret)
+
+
+def shapes(seed: int, sizes: Sequence[int]) -> Iterator[Scenario]:
+    """Problems with one objective that never change: each shape of means, noise and size."""
+    rng = np.random.default_rng([seed, 2015])
+    for size in sizes:
+        side_lobes = max(size // 12, 1)
+        every: dict[str, Floats] = {
+            "needle": np.repeat([0.9, 0.6, 0.2], [1, side_lobes, size])[:size],
+            "even": rng.uniform(0.2, 0.8, size),
+            "long-tail": np.minimum(0.03 * (1 + rng.pareto(1.3, size)), 0.9),
+            "close": np.repeat([0.5, 0.45], [1, size - 1]),
+            "near-one": 0.995 - 0.2 * rng.random(size) ** 2,
+        }
+        for (shape, means), (noise, amounts) in product(every.items(), _NOISES.items()):
+            rows = tuple((mean,) for mean in rng.permutation(means).tolist())
+            yield Scenario(
+                name=f"{shape}-{noise}-{size}",
+                arms=tuple(map(str, range(size))),
+                objectives=("reward",),
+                amounts=amounts,
+                segments=(Segment(2000 + 60 * size, rows),),
+            )
 
 
 def _rewards(

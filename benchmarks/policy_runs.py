@@ -38,18 +38,20 @@ TRAFFIC = (
     "revenue-wide-range",
 )
 # Problems below this number are for tuning, and those from it on for reporting.
-FIRST_UNSEEN_PROBLEM = 1000
+FIRST_UNSEEN_PROBLEM = 2000
 
 Maker = Callable[[World], Policy]
 
 
 class Score(NamedTuple):
-    """Means over the runs."""
+    """Means over the runs, but for the last."""
 
     regret: float
     regret_se: float
     evenness: float
     changes: float
+    tail: float
+    """The 95th percentile of the regrets."""
 
     def __str__(self) -> str:
         error = "" if np.isnan(self.regret_se) else f" ± {self.regret_se:,.1f}"
@@ -117,11 +119,15 @@ def unseen_problems(count: int) -> list[Problem]:
 
 
 def family_scores(maker: Maker, problems: list[Problem], runs: int, seed: int) -> Floats:
-    """Each problem's regret and evenness. The regret, which can be 0, has a little added."""
+    """Each problem's mean regret, evenness and 95th percentile of regret.
+
+    A regret, which can be 0, has a little added.
+    """
     rows = []
     for number, problem in enumerate(problems):
         result = score(maker, problem.scenario, runs, seed + number, problem.delay)
-        rows.append((result.regret + problem.least_regret, result.evenness))
+        least = problem.least_regret
+        rows.append((result.regret + least, result.evenness, result.tail + least))
     return np.array(rows)
 
 
@@ -144,6 +150,13 @@ def print_summary(title: str, ratios: Iterable[float]) -> None:
     print(f"\n{title}: geometric mean {geometric_mean(values):.2f}, worst {max(values):.2f}")
 
 
+def print_comparison(title: str, pairs: list[tuple[Score, Score]]) -> None:
+    """Each pair is our score and the rival's."""
+    print_summary(title, (ours.regret / theirs.regret for ours, theirs in pairs))
+    tails = (ours.tail / theirs.tail for ours, theirs in pairs)
+    print_summary("The same, at the 95th percentile of runs", tails)
+
+
 def _world(given: Scenario | World) -> World:
     return ScenarioWorld(given) if isinstance(given, Scenario) else given
 
@@ -152,4 +165,4 @@ def _mean(scorer: Scorer, runs: list[Run]) -> Score:
     rows = np.array([(run.curve[-1], scorer.evenness(run), run.restarts) for run in runs])
     regret, evenness, changes = rows.mean(axis=0)
     error = rows[:, 0].std(ddof=1) / len(runs) ** 0.5 if len(runs) > 1 else np.nan
-    return Score(regret, error, evenness, changes)
+    return Score(regret, error, evenness, changes, float(np.quantile(rows[:, 0], 0.95)))
