@@ -12,6 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from benchmarks import policy_runs as runs
+from benchmarks.policy_family import shapes
 from driftfront.bandit import Context, Policy, play
 from driftfront.bandit.adaptive import Adaptive
 from driftfront.bandit.adaptive.tuning import Tuning
@@ -25,7 +26,11 @@ VARIANTS = {
     "redraws": (Tuning(redraw_hazard=0.0), "global-shifts"),
     "changes of one arm": (Tuning(one_arm_hazard=0.0), "local-shifts"),
     "forced exploration": (Tuning(forced_exploration=0.0), "sleeper"),
-    "optimism": (Tuning(optimism=0.0), "revenue"),
+    "trusting the best": (Tuning(trusts_the_best=False), "long-tail-coin-128"),
+    "the limit on a prior's worth": (Tuning(worth_per_reward=1e9), "needle-coin-128"),
+    "scepticism": (Tuning(scepticism=0.0), "latency"),
+    "the check of tastes": (Tuning(taste_check=0.0), "shop-changing"),
+    "probing a suspect": (Tuning(probe=0.0), "local-shifts"),
     "the tolerance": (Tuning(tolerance=0.0), "jcas-means"),
     "learning the noise": (Tuning(least_dispersion=1.0), "latency-wide-range"),
     "restoring the order": (Tuning(reorders=False), "sorted-upload"),
@@ -35,8 +40,6 @@ VARIANTS = {
 }
 
 _STEPS_A_SCENARIO, _MOST_RUNS = 750_000, 50
-# A few bad runs make most of this scenario's regret, so it takes many to tell anything.
-_MORE_RUNS = {"revenue": 7}
 
 
 def main() -> None:
@@ -49,11 +52,11 @@ def main() -> None:
         parser.error(f"no part is named {', '.join(unknown)}")
     titles = "Scenario", "Regret", "Evenness", "Changes reported"
     runs.print_header("Switched off", *titles)
+    generated = {scenario.name: scenario for scenario in shapes(given.seed, [128])}
     for name in given.parts or VARIANTS:
         tuning, scenario_name = VARIANTS[name]
-        scenario = load_scenario(scenario_name)
-        effort = given.effort * _MORE_RUNS.get(scenario_name, 1)
-        count = max(round(min(_STEPS_A_SCENARIO / scenario.steps, _MOST_RUNS) * effort), 2)
+        scenario = generated.get(scenario_name) or load_scenario(scenario_name)
+        count = max(round(min(_STEPS_A_SCENARIO / scenario.steps, _MOST_RUNS) * given.effort), 2)
         whole, less = (
             runs.score(_maker(each), scenario, count, given.seed) for each in (Tuning(), tuning)
         )

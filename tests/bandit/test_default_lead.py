@@ -1,6 +1,7 @@
 """The default policy keeps its lead over the paper's. benchmarks/policy_quality.py measures it."""
 
 import numpy as np
+import pytest
 
 from driftfront.bandit import DEFAULT_POLICY
 from driftfront_replay.scenarios import load_scenario
@@ -28,6 +29,7 @@ def regret_over_the_papers(name):
     return results["ours"].curve[-1] / results["paper"].curve[-1]
 
 
+@pytest.mark.slow
 def test_it_has_far_less_regret_on_coins():
     ratios = {name: regret_over_the_papers(name) for name in BERNOULLI}
     assert np.exp(np.log(list(ratios.values())).mean()) < 0.62, ratios

@@ -3,19 +3,19 @@ import subprocess
 import sys
 
 import pytest
-from numba.core.compiler import Compiler
 
 from driftfront.bandit import POLICY_NAMES
 from driftfront.bandit.fingerprint import fingerprint
-from driftfront.bandit.linking import KERNEL_COMPILER
 from driftfront.bandit.ucb import hull
 from tests.bandit.helpers import new_policy
 
+pytestmark = pytest.mark.slow
+
 CALLER = """
-from driftfront.bandit.jit import jit
+from driftfront.bandit.jit import dispatcher
 from callee import value
 
-@jit
+@dispatcher
 def answer():
     return value()
 
@@ -54,9 +54,15 @@ def run(tmp_path):
     return run
 
 
-def test_the_pinned_numba_makes_no_machine_code_for_kernels():
-    """After a new pin, run tests/bandit with its release added to linking.py."""
-    assert KERNEL_COMPILER is not Compiler
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_cache_file_that_a_power_cut_damaged_is_made_again(run, tmp_path, suffix):
+    run(1, tmp_path / "cache")
+    (path,) = tmp_path.rglob(f"caller.*.{suffix}")
+    whole = path.read_bytes()
+    for damaged in (b"", whole[: len(whole) // 2], bytes(len(whole))):
+        path.write_bytes(damaged)
+        assert run(1, tmp_path / "cache") == ["1", "0"]
+    assert run(1, tmp_path / "cache") == ["1", "1"]
 
 
 def test_the_cache_is_used_until_something_compiled_in_is_edited(run, tmp_path):

@@ -11,7 +11,6 @@ from driftfront.archive.transfer import export_sessions
 from driftfront.bandit import make_policy
 from driftfront.bandit import policy as policies
 from driftfront.bandit.features import MAX_FEATURES
-from driftfront.errors import InvalidRequestError
 from driftfront.sessions.state import snapshot
 from tests.support.stored_formats import assert_holds, picture
 from tests.support.workers import StoredSession
@@ -205,32 +204,18 @@ def test_a_snapshot_that_would_not_load_replaces_nothing(worker, new_worker, sto
     assert codes(worker.read()) == []
 
 
-def test_arms_that_do_not_fit_what_was_learned_elsewhere_are_refused(
-    worker, new_worker, monkeypatch
-):
-    arms = [f"arm-{number}" for number in range(20)]
-    worker.create(arms=arms)
-    size = worker.run(worker.sessions.read(worker.session, lambda state: state.policy.nbytes))
-    wide = {f"feature-{number}": "x" for number in range(60)}
-    new_worker().observe_batch([{"arm": arm, "reward": [1, 0], "context": wide} for arm in arms])
-    grown = new_worker().run(new_worker().sessions.read(worker.session, lambda s: s.policy.nbytes))
-    assert grown > 1.1 * size
-    monkeypatch.setattr(policies, "MAX_STATE_BYTES", grown)
-    with pytest.raises(InvalidRequestError, match=r"add_arms: .* over the limit"):
-        worker.update(add_arms=["new"])
-    assert worker.read()["config"].arms == arms
-
-
-def test_a_stored_edit_that_no_longer_fits_is_told_of(worker, new_worker, monkeypatch):
+def test_what_context_has_taught_never_costs_a_session_its_policy(worker, new_worker, monkeypatch):
+    """The weights of features have a bound of their own, so an edit cannot outgrow the policy's."""
     worker.create()
     wide = {f"feature-{number}": "x" for number in range(60)}
     worker.observe_batch([{"arm": "b", "reward": [1, 0], "context": wide, "count": 50}])
     grown = worker.run(worker.sessions.read(worker.session, lambda state: state.policy.nbytes))
-    worker.update(add_arms=["d"])
     monkeypatch.setattr(policies, "MAX_STATE_BYTES", grown)
+    features = {feature["name"] for feature in worker.read()["features"]}
+    worker.update(add_arms=["d"])
     session = new_worker().read()
-    assert codes(session) == [("policy_outgrown", 1)]
-    assert session["arms"][1]["mean"]["click"] > 0.9
+    assert codes(session) == []
+    assert {feature["name"] for feature in session["features"]} == features != set()
 
 
 def test_a_context_that_no_longer_fits_the_features_is_told_of(worker):

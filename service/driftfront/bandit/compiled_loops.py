@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from driftfront.bandit.jit import allocating_kernel, jit, kernel
+from driftfront.bandit.jit import allocating_kernel, dispatcher, kernel
 from driftfront.bandit.loops import NO_ARM, NO_SERIAL, Aims, Batch, Loops, Request, room_for_changes
 from driftfront.bandit.memory import pattern, unpinned
 from driftfront.bandit.randomness import draw_arm
@@ -44,7 +44,7 @@ def _build(loops: Loops, settings_type: type, like: Any) -> CompiledLoops:
     for build in (_learning_loop, _choosing_loop, _closed_loop):
         loop = build(loops, settings_type, like)
         loop.__qualname__ = f"{loop.__name__}_{suffix}"
-        built.append(jit(loop))
+        built.append(dispatcher(loop))
     learn, choose, play = built
     return CompiledLoops(learn, choose, play, like)
 

@@ -19,7 +19,7 @@ def fingerprint(function: Callable[..., Any]) -> str:
 
 def _describe(value: object, names: tuple[str, ...], seen: set[object]) -> Iterator[str]:
     """`names` are those that the calling code uses, and so may look up in a module."""
-    value = getattr(value, "py_func", getattr(value, "_defn", value))  # Numba's wrappers.
+    value = getattr(value, "__wrapped__", value)  # Numba's dispatchers and intrinsics.
     if isinstance(value, ModuleType):
         yield value.__name__
         if not _is_library(value.__name__) and (value, names) not in seen:
@@ -43,7 +43,7 @@ def _describe(value: object, names: tuple[str, ...], seen: set[object]) -> Itera
         yield repr(sorted(map(repr, value)))
     elif isinstance(value, type):
         yield f"{value!r} {getattr(value, '_fields', '')} {getattr(value, '_field_defaults', '')}"
-        yield repr(list(getattr(value, "__members__", {}).values()))
+        yield f"{list(getattr(value, '__members__', {}).values())} {getattr(value, 'dtype', '')}"
     elif isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype | None):
         yield repr(value)
     else:

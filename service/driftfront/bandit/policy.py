@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from driftfront.bandit.arrays import Arrays, Layout
+from driftfront.bandit.arrays import Arrays, Layout, cells
 from driftfront.bandit.compiled_loops import compiled_loops
 from driftfront.bandit.loops import Loops, NoSettings, read_changes
 from driftfront.bandit.memory import Pinned
@@ -158,9 +158,10 @@ class Policy(ABC):
         self._rescale(objective, float(factor), float(shift))
 
     def check_size(self, arms: int) -> None:
-        """Raise PolicyError if the state would be too large with this many arms."""
+        """Raise PolicyError if the arrays would be too large with this many arms."""
         each = sum(getattr(self._state, name).nbytes for name in self.by_arm) // self.arms
-        if (size := self.nbytes + each * (arms - self.arms)) > MAX_STATE_BYTES:
+        size = sum(array.nbytes for array in self._state) + each * (arms - self.arms)
+        if size > MAX_STATE_BYTES:
             raise PolicyError(
                 f"policy {self.name} would keep {size >> 20} MiB for {arms} arms and "
                 f"{self.objectives} objectives, over the limit of {MAX_STATE_BYTES >> 20} MiB; "
@@ -189,15 +190,12 @@ class Policy(ABC):
 
     def state(self) -> dict[str, Any]:
         """A copy of all that was learned, as named arrays."""
-        return {name: array.copy() for name, array in self._state._asdict().items()}
+        return {name: cells(array).copy() for name, array in self._state._asdict().items()}
 
     def restore(self, state: Arrays) -> None:
-        """Adopt the state, of this or an earlier version, of a policy with these options and arms.
-
-        A damaged one is refused whole.
-        """
+        """Adopt the state of a policy with these options and arms. Damage is refused whole."""
         with self._refusing_damage():
-            restored = self._layout.checked(self._upgraded(state), self._state)
+            restored = self._layout.checked(state, self._state)
             if not self._is_sound(restored):
                 raise ValueError("it has values that no rewards could have led to")
         self._state = restored
@@ -261,10 +259,6 @@ class Policy(ABC):
     def _batch_inputs(self, plays: Plays | None) -> Any:
         """The features and positions as `Batch.inputs`, of one type with or without them."""
         return ()
-
-    def _upgraded(self, state: Arrays) -> Arrays:
-        """The arrays of any version as those of this one. Raises ValueError if they are damaged."""
-        return state
 
     def _after_arms_change(self, new_rows: Ints) -> None:  # noqa: B027
         """Mend the arrays that are not `by_arm`. `new_rows` is -1 for each arm that has gone."""

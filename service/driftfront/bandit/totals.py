@@ -4,13 +4,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from driftfront.bandit.arrays import Arrays
 from driftfront.bandit.jit import kernel
 from driftfront.bandit.loops import Batch
 from driftfront.bandit.moments import Totals
 from driftfront.bandit.policy import Policy
 from driftfront.bandit.values import Floats
-from driftfront.legacy import policy_arrays
 
 _MOST_SAMPLES = 1e18
 
@@ -59,9 +57,6 @@ class CountingPolicy(Policy):
         sums = np.array([state.sums, state.squares])
         within = (sums >= 0) & (sums <= state.counts[:, None])
         return bool(within.all() and (state.counts <= _MOST_SAMPLES).all())
-
-    def _upgraded(self, state: Arrays) -> Arrays:
-        return policy_arrays.totals(state) if policy_arrays.is_version_1(state) else state
 
     def _absorb(self, totals: Totals) -> None:
         state = self._state

@@ -4,24 +4,35 @@ That state was two arrays of float64. `table[arm, objective]` began with a count
 of squares. Each function raises ValueError if the arrays do not have their layout.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-_Arrays = Mapping[str, NDArray[Any]]
+from driftfront.bandit import Policy
+from driftfront.bandit.arrays import Arrays
 
 _TOTALS = 3
 _HULL_HALVES, _HULL_CAPACITY, _VERTEX_FIELDS = 2, 40, 3
 _HALF_WIDTH = 1 + _HULL_CAPACITY * _VERTEX_FIELDS
 
 
-def is_version_1(state: _Arrays) -> bool:
+def is_version_1(state: Arrays) -> bool:
     return set(state) == {"shared", "table"}
 
 
-def totals(state: _Arrays, width: int = _TOTALS) -> dict[str, NDArray[Any]]:
+def upgraded(policy: Policy, state: Arrays) -> Arrays:
+    kind = policy.name.partition("-")[0]
+    return (
+        _detectors(state)
+        if kind == "rbocpd"
+        else _window(state)
+        if kind == "window"
+        else _totals(state)
+    )
+
+
+def _totals(state: Arrays, width: int = _TOTALS) -> dict[str, NDArray[Any]]:
     table = state["table"]
     if table.dtype != np.float64 or table.ndim != 3 or table.shape[2] != width or not table.size:
         raise ValueError(f"table must be float64, arm by objective by {width}")
@@ -30,21 +41,21 @@ def totals(state: _Arrays, width: int = _TOTALS) -> dict[str, NDArray[Any]]:
     return {"counts": table[:, 0, 0], "sums": table[:, :, 1], "squares": table[:, :, 2]}
 
 
-def detectors(state: _Arrays) -> dict[str, NDArray[Any]]:
+def _detectors(state: Arrays) -> dict[str, NDArray[Any]]:
     """After the totals came each half of the hull: its size, then its vertices."""
-    named = totals(state, _TOTALS + _HULL_HALVES * _HALF_WIDTH)
+    named = _totals(state, _TOTALS + _HULL_HALVES * _HALF_WIDTH)
     shape = (*named["sums"].shape, _HULL_HALVES)
     halves = state["table"][:, :, _TOTALS:].reshape(*shape, _HALF_WIDTH)
     vertices = halves[..., 1:].reshape(*shape, _HULL_CAPACITY, _VERTEX_FIELDS)
     return named | {"hull_vertices": vertices, "hull_sizes": _whole(halves[..., 0])}
 
 
-def window(state: _Arrays) -> dict[str, NDArray[Any]]:
+def _window(state: Arrays) -> dict[str, NDArray[Any]]:
     """`shared` began with the next place to write. Each later row was an arm plus 1 and rewards."""
     ring = state["shared"]
     if ring.ndim != 2 or not ring.size:
         raise ValueError("shared must hold the window's samples")
-    return totals(state) | {
+    return _totals(state) | {
         "ring_arms": _whole(ring[1:, 0]) - 1,
         "ring_rewards": ring[1:, 1:],
         "next_place": _whole(ring[0, :1]),

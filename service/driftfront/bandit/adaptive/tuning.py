@@ -11,14 +11,6 @@ class Tuning(NamedTuple):
     drift_hazard: float = 0.25
     redraw_hazard: float = 0.26
     one_arm_hazard: float = 0.24
-    forced_exploration: float = 1.1
-    """The weight of the share that every arm gets in case it has changed alone."""
-    optimism: float = 0.7
-    """The standard errors granted to an arm that is less well known than its rival."""
-    tolerance: float = 0.46
-    """The distance from the front that is forgiven at first, in prior standard deviations."""
-    in_flight_weight: float = 1.0
-    """How much a decision that awaits its reward counts as a sample, when arms are held back."""
     least_dispersion: float = 1e-13
     """1 takes every reward to be as noisy as a coin."""
     trusted_correlation: float = 0.15
@@ -27,3 +19,19 @@ class Tuning(NamedTuple):
     """Whether rewards are put back in the order of their decisions."""
     uses_held: bool = True
     """Whether rewards that wait for earlier ones already count in a choice."""
+    worth_per_reward: float = 4.0
+    """A belief is never worth more than so many times the arm's own rewards."""
+    trusts_the_best: bool = True
+    """Whether an arm that does better than usual is spared the pull of the prior."""
+    scepticism: float = 0.04
+    """Below this weight, a change to all arms earns little exploring: it shows in any of them."""
+    taste_check: float = 0.7
+    """The weight of the check, after a fall of all arms, that tastes have not changed."""
+    probe: float = 3.0
+    """The share of an arm that has probably changed, over the chance that it has not."""
+    forced_exploration: float = 1.0
+    """The weight of the share that every arm gets in case it has changed alone."""
+    tolerance: float = 0.25
+    """The distance from the front that is forgiven at first, in spreads."""
+    in_flight_weight: float = 1.0
+    """How much a decision that awaits its reward counts as a reward."""

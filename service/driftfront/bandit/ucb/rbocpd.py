@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftfront.bandit.arrays import Arrays
 from driftfront.bandit.jit import kernel
 from driftfront.bandit.loops import ONE_ARM, Batch, Loops, write_change
 from driftfront.bandit.moments import Totals
@@ -14,7 +13,6 @@ from driftfront.bandit.totals import CountingPolicy, add
 from driftfront.bandit.ucb import hull
 from driftfront.bandit.ucb.pareto_ucb import KL_OPTIONS, read_bound, share, workspace
 from driftfront.bandit.values import Floats, Ints, PolicyError
-from driftfront.legacy import policy_arrays
 
 _DETECTOR_OPTIONS = ("delta", "horizon", "expected_changes")
 
@@ -101,9 +99,6 @@ class _Restarting(CountingPolicy):
         unused = np.arange(hull.CAPACITY) >= state.hull_sizes[..., None]
         fitting = (state.hull_sizes >= 0) & (state.hull_sizes <= hull.CAPACITY)
         return bool(super()._is_sound(state) and fitting.all() and (inside | unused).all())
-
-    def _upgraded(self, state: Arrays) -> Arrays:
-        return policy_arrays.detectors(state) if policy_arrays.is_version_1(state) else state
 
     def _absorb(self, totals: Totals) -> None:
         super()._absorb(totals)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftfront.bandit.arrays import Arrays
 from driftfront.bandit.jit import kernel
 from driftfront.bandit.loops import NO_ARM, Batch, Loops
 from driftfront.bandit.moments import Totals, pooled, stand_ins
@@ -12,7 +11,6 @@ from driftfront.bandit.options import Options
 from driftfront.bandit.totals import CountingPolicy, add
 from driftfront.bandit.ucb.pareto_ucb import KL_OPTIONS, Bound, read_bound, share, workspace
 from driftfront.bandit.values import Floats, Ints
-from driftfront.legacy import policy_arrays
 
 
 class Window(NamedTuple):
@@ -64,9 +62,6 @@ class _Windowed(CountingPolicy):
             ).all()
             and ((state.ring_rewards >= 0) & (state.ring_rewards <= 1)).all()
         )
-
-    def _upgraded(self, state: Arrays) -> Arrays:
-        return policy_arrays.window(state) if policy_arrays.is_version_1(state) else state
 
     def _absorb(self, totals: Totals) -> None:
         self.learn(*stand_ins(totals, self._length))

@@ -166,7 +166,7 @@ class Lift(TypedDict):
     holdout_samples: int
 
 
-NoticeCode = Literal["policy_restarted", "policy_outgrown", "context_dropped"]
+NoticeCode = Literal["policy_restarted", "context_dropped"]
 
 
 class Notice(TypedDict):

@@ -16,7 +16,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from driftfront.bandit import Policy, PolicyError
+from driftfront.bandit import Policy
 from driftfront.errors import InvalidRequestError, quoted
 from driftfront.sessions.schema.config import Objective, SessionConfig
 from driftfront.sessions.schema.fields import MAX_ARMS
@@ -75,11 +75,6 @@ def update(
     after = checked(config.model_copy(update=fields), roster)
     if not (differences := after.differences(config)):
         return None
-    if len(added) > len(retired) and "policy" not in differences:
-        try:
-            policy.check_size(len(roster.names))
-        except PolicyError as error:
-            raise InvalidRequestError(f"add_arms: {error}.") from None
     amendment = {
         "kind": "update",
         "rename": renames,

@@ -38,7 +38,7 @@ def update(state: Knowledge, amendment: Amendment) -> None:
         if "policy" in fields:
             _replace_policy(state, leaving)
         elif added or leaving:
-            _resize_policy(state, len(added), leaving)
+            state.policy.change_arms(len(added), leaving)
     except Exception as error:
         relearning.after_failure(state, "could not follow an edit", error)
     state.derive()
@@ -84,22 +84,6 @@ def _rescale(policy: bandit.Policy, old: Scale, new: Scale) -> None:
         if (was_0, was_1) != (now_0, now_1):
             width = now_1 - now_0
             policy.rescale(column, (was_1 - was_0) / width, (was_0 - now_0) / width)
-
-
-def _resize_policy(state: Knowledge, added: int, leaving: list[int]) -> None:
-    try:
-        if added > len(leaving):
-            state.policy.check_size(len(state.roster.ids))
-    except bandit.PolicyError:
-        # It grew between the check of the edit and its commit. A new one is known to fit.
-        _replace_policy(state, leaving)
-        state.note(
-            "policy_outgrown",
-            "With the arms that were added, the policy outgrew its limit on memory. It kept each "
-            "arm's mean, and is learning the rest again.",
-        )
-    else:
-        state.policy.change_arms(added, leaving)
 
 
 def _replace_policy(state: Knowledge, leaving: list[int]) -> None:

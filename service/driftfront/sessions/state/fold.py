@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from driftfront import bandit
+from driftfront.legacy.policies import begin_as
 from driftfront.sessions.schema.config import SessionConfig
 from driftfront.sessions.schema.documents import Change
 from driftfront.sessions.state import edits, relearning, tally
@@ -35,6 +36,7 @@ class SessionState(Knowledge):
         created_ms = ENTRY.unpack_from(entry)[2]
         state = cls(config, creation["draw_seed"], created_ms, Roster.of(config.arms))
         state.check_policy_version(creation["policy_version"])
+        begin_as(state.policy, creation["policy_version"])
         return state
 
     @property
@@ -140,6 +142,7 @@ class SessionState(Knowledge):
         """Apply the amendment that ends an entry."""
         if amendment["kind"] == "reset":
             self.start_afresh()
+            begin_as(self.policy, amendment["policy_version"])
         elif amendment["kind"] == "update":
             edits.update(self, amendment)
         elif amendment["kind"] == "relearn":

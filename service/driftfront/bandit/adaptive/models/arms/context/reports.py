@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from driftfront.bandit.adaptive.context import arrays as at
-from driftfront.bandit.adaptive.context.model import ContextModel
+from driftfront.bandit.adaptive.models.arms.context import arrays as at
+from driftfront.bandit.adaptive.models.arms.context.regression import Regression
 from driftfront.bandit.values import FeatureReport, Features, FeatureValue, Floats, Winner
 
 # A feature that moves arms against each other with this variance has the importance 0.5.
@@ -20,12 +20,12 @@ _Case = tuple[FeatureValue, str | None, float | None, float | None]
 """A value to try, and the `value`, `low` and `high` of its `Winner`."""
 
 
-def report(model: ContextModel, chances: Callable[[Features], Floats]) -> list[FeatureReport]:
+def report(regression: Regression, chances: Callable[[Features], Floats]) -> list[FeatureReport]:
     """Most important first. `chances` gives each arm's probability for some features."""
-    groups, vocabulary = model.weights.groups, model.vocabulary
-    effects, kinds = groups[:, at.EFFECT].copy(), groups[:, at.KIND]
+    groups, vocabulary = regression.weights.groups, regression.vocabulary
+    effects, kinds = groups.effect.copy(), groups.kind
     effects[kinds == at.LINE] += effects[kinds == at.CURVE]
-    pairs = groups[kinds == at.CROSS, at.INPUTS : at.SECOND_INPUT + 1].astype(np.int64)
+    pairs = groups.inputs[kinds == at.CROSS].astype(np.int64)
     np.add.at(effects, pairs, effects[kinds == at.CROSS, None] / 2)
 
     forms: dict[str, list[tuple[int, _Kind]]] = {
@@ -38,10 +38,10 @@ def report(model: ContextModel, chances: Callable[[Features], Floats]) -> list[F
 
     reports = []
     for place, name in enumerate(sorted(forms, key=lambda name: (-totals[name], name))):
-        group, kind = max(forms[name], key=lambda form: groups[form[0], at.REQUESTS])
+        group, kind = max(forms[name], key=lambda form: groups[form[0]].requests)
         importance, winners = totals[name] / (totals[name] + _NOTABLE_EFFECT), []
         if importance >= _LEAST_IMPORTANCE and place < _MOST_EXPLAINED:
-            cases = _spans(groups[group]) if kind == "number" else _commonest(model, name)
+            cases = _spans(groups[group]) if kind == "number" else _commonest(regression, name)
             for value, label, low, high in cases:
                 shares = chances(((name, value),))
                 arm = int(shares.argmax())
@@ -50,16 +50,16 @@ def report(model: ContextModel, chances: Callable[[Features], Floats]) -> list[F
     return reports
 
 
-def _commonest(model: ContextModel, name: str) -> Iterator[_Case]:
-    slots, uses = model.vocabulary.categories[name].slots, model.weights.slots[:, at.USES]
+def _commonest(regression: Regression, name: str) -> Iterator[_Case]:
+    slots, uses = regression.vocabulary.categories[name].slots, regression.weights.slots.uses
     for value in sorted(slots, key=lambda value: -uses[slots[value]])[:_MOST_VALUES]:
         yield value, value, None, None
 
 
-def _spans(group: Floats) -> Iterator[_Case]:
+def _spans(group: at.Group) -> Iterator[_Case]:
     """Stretches of a number that hold about as many requests each, or its few values."""
-    count = int(group[at.KNOT_COUNT])
-    values, weights = group[at.KNOT_VALUES :][:count], group[at.KNOT_WEIGHTS :][:count]
+    count = int(group.knot_count)
+    values, weights = group.knot_values[:count], group.knot_weights[:count]
     if count <= _MOST_VALUES:
         yield from ((value, None, value, value) for value in values.tolist())
         return

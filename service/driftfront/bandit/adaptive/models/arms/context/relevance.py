@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftfront.bandit.adaptive.context import arrays as at
-from driftfront.bandit.adaptive.context.arrays import VARIANCES, Weights
+from driftfront.bandit.adaptive.models.arms.context import arrays as at
+from driftfront.bandit.adaptive.models.arms.context.arrays import VARIANCES, Weights
+from driftfront.bandit.adaptive.models.arms.state import LARGEST_LOG_ODDS, LARGEST_VARIANCE
 from driftfront.bandit.values import Bools, Floats
 
 # The prior odds that a group matters, to the arms' own parts and to the common part, by kind.
@@ -43,13 +44,13 @@ def revise(weights: Weights, memories: Floats, scales: Scales, features: int) ->
     """Set the priors anew. `memories` is log-evidence from before a change, like `evidence`'s."""
     found = evidence(weights, scales) + memories
     likelihoods = np.exp(found - found.max(axis=-1, keepdims=True))
-    kinds = weights.groups[:, at.KIND].astype(np.int64)
+    kinds = weights.groups.kind.astype(np.int64)
     slab = _SLAB_DECAY ** np.arange(len(VARIANCES)) / (1 + VARIANCES * features / _TOTAL_VARIANCE)
     slab[0] = 0
     first = slab / slab.sum() * _SLAB_ODDS.T[:, None, :, None]
     first[..., 0] = 1
     prior = first = first / first.sum(axis=-1, keepdims=True)
-    is_used = weights.groups[:, at.REQUESTS, None, None, None] > 0
+    is_used = weights.groups.requests[:, None, None, None] > 0
     for _ in range(_ROUNDS):
         posterior = likelihoods * prior[kinds]
         posterior /= posterior.sum(axis=-1, keepdims=True)
@@ -63,7 +64,7 @@ def revise(weights: Weights, memories: Floats, scales: Scales, features: int) ->
 def evidence(weights: Weights, scales: Scales) -> Floats:
     """The log marginal likelihood of each variance, by group, objective, and OWN or COMMON."""
     slots, objectives, _, columns = weights.sites.shape
-    owners = weights.slots[:, at.GROUP].astype(np.int64)
+    owners = at.owners(weights)
     units, noise, rarities = scales
     grid = VARIANCES[:, None, None] * units
     found = np.empty((2, len(VARIANCES), slots, objectives))
@@ -93,25 +94,25 @@ def pool(weights: Weights) -> None:
 
 def summarise(weights: Weights, requests: float, scales: Floats) -> None:
     """Work out what each group adds to an average request, and how much it tells arms apart."""
-    slots, count, means = weights.slots, len(weights.groups), _means(weights)
-    owners = slots[:, at.GROUP].astype(np.int64)
-    first, second = slots[:, [at.INPUT_SUM, at.INPUT_SQUARES]].T[..., None, None] / max(requests, 1)
+    count, means = len(weights.groups), _means(weights)
+    owners = at.owners(weights)
+    first, second = _input_moments(weights, requests)[..., None, None]
     weights.usual[...] = sum_by(owners, first * means, count)
     weights.baseline[...] = weights.usual.sum(axis=0)
 
     apart = means[..., :-1] - means[..., :-1].mean(axis=-1, keepdims=True)
     spread = sum_by(owners, second * apart**2, count) - sum_by(owners, first * apart, count) ** 2
-    weights.groups[:, at.EFFECT] = (spread.mean(axis=-1) / scales).max(axis=-1).clip(0, 1e6)
+    weights.groups.effect = (spread.mean(axis=-1) / scales).max(axis=-1).clip(0, 1e6)
 
 
-def average_request(weights: Weights, requests: float) -> tuple[Floats, Floats]:
+def average_request(weights: Weights, requests: float) -> Floats:
     """What the features add to its log-odds and to their variance, by objective and arm."""
-    first, second = weights.slots[:, [at.INPUT_SUM, at.INPUT_SQUARES]].T / max(requests, 1)
-    own, prior = weights.priors[weights.slots[:, at.GROUP].astype(np.int64)].transpose(2, 0, 1)
+    first, second = _input_moments(weights, requests)
+    own, prior = weights.priors[at.owners(weights)].transpose(2, 0, 1)
     kept, pooled = _kept(weights), weights.sites[:, :, at.PRECISION, at.POOLED_SITE]
     doubts = kept * (own[..., None] + kept * (prior / (1 + prior * pooled))[..., None])
     effects = first[:, None, None] * _means(weights)[..., :-1]
-    return effects.sum(axis=0), (second[:, None, None] * doubts).sum(axis=0)
+    return np.array([effects.sum(axis=0), (second[:, None, None] * doubts).sum(axis=0)])
 
 
 def forget(
@@ -124,14 +125,28 @@ def forget(
     memories += evidence(weights, scales)
     own, pooled = weights.sites[..., : at.COMMON_SITE], weights.sites[..., at.POOLED_SITE].copy()
     own *= np.where(arms, _kept(weights) * (not is_total), 1.0)[:, :, None]
+    keep_common_part(weights, pooled)
+    memories -= evidence(weights, scales)
+    memories[...] = np.maximum(memories - memories.max(axis=-1, keepdims=True), -_MOST_REMEMBERED)
+
+
+def keep_common_part(weights: Weights, pooled: Floats) -> None:
+    """Some arms' evidence has gone. What they showed of the common part, in `pooled`, stays."""
     pool(weights)
-    # What the arms have shown of the common part stays.
     common = weights.sites[..., at.COMMON_SITE]
     common += pooled - weights.sites[..., at.POOLED_SITE]
     common[:, :, at.PRECISION] = common[:, :, at.PRECISION].clip(0)
     pool(weights)
-    memories -= evidence(weights, scales)
-    memories[...] = np.maximum(memories - memories.max(axis=-1, keepdims=True), -_MOST_REMEMBERED)
+
+
+def confine(weights: Weights) -> None:
+    """Keep each weight's mean within the log-odds that there are, whatever was fed or edited."""
+    precisions, pulls = weights.sites[:, :, at.PRECISION], weights.sites[:, :, at.PULL]
+    precisions.clip(0, LARGEST_VARIANCE, out=precisions)
+    weights.priors.clip(at.NO_VARIANCE, LARGEST_VARIANCE, out=weights.priors)
+    widest = weights.priors[at.owners(weights)].max(axis=-1, keepdims=True)
+    limits = LARGEST_LOG_ODDS * (precisions + 1 / widest)
+    pulls.clip(-limits, limits, out=pulls)
 
 
 def sum_by(labels: np.ndarray, values: Floats, count: int) -> Floats:
@@ -142,9 +157,14 @@ def sum_by(labels: np.ndarray, values: Floats, count: int) -> Floats:
     return sums.astype(np.float64).reshape(count, *values.shape[1:])
 
 
+def _input_moments(weights: Weights, requests: float) -> Floats:
+    """The mean and the mean square of each slot's input."""
+    return np.divide([weights.slots.input_sum, weights.slots.input_squares], max(requests, 1))
+
+
 def _means(weights: Weights) -> Floats:
     """The posterior mean of each weight, by slot, objective and part."""
-    sites, owners = weights.sites, weights.slots[:, at.GROUP].astype(np.int64)
+    sites, owners = weights.sites, at.owners(weights)
     own, prior = weights.priors[owners].transpose(2, 0, 1)[..., None]
     pooled = sites[..., at.POOLED_SITE :]
     common = prior * pooled[:, :, at.PULL] / (1 + prior * pooled[:, :, at.PRECISION])
@@ -154,7 +174,7 @@ def _means(weights: Weights) -> Floats:
 
 def _kept(weights: Weights) -> Floats:
     """By slot, objective and arm: the share of the prior variance that the evidence has left."""
-    own = weights.priors[weights.slots[:, at.GROUP].astype(np.int64), :, at.OWN, None]
+    own = weights.priors[at.owners(weights), :, at.OWN, None]
     return 1 / (1 + own * weights.sites[:, :, at.PRECISION, : at.COMMON_SITE])
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from driftfront.bandit.adaptive.context import arrays as at
-from driftfront.bandit.adaptive.context.encoding import MOST_CODES
+from driftfront.bandit.adaptive.models.arms.context import arrays as at
+from driftfront.bandit.adaptive.models.arms.context.effects import MOST_CODES
 from driftfront.bandit.values import Features, Ints
 
 MOST_FEATURES, MOST_VALUES = 256, 256
@@ -54,7 +54,7 @@ class Vocabulary:
     def codes(
         self, features: Features | None, position: int, grow: Allocator | None = None
     ) -> Codes:
-        """See `encoding`. What is unknown is left out, or with `grow` may be given a place."""
+        """See `effects`. What is unknown is left out, or with `grow` may be given a place."""
         codes: Codes = []
         numbers, categories = self.numbers, self.categories
         for name, value in features or ():
@@ -103,7 +103,7 @@ class Vocabulary:
     @classmethod
     def loaded(cls, data: bytes, sightings: Ints, weights: at.Weights) -> "Vocabulary":
         """Raises ValueError unless every name has a group, and every value a slot, of its kind."""
-        self, kinds, owners = cls(), weights.groups[:, at.KIND], weights.slots[:, at.GROUP]
+        self, kinds, owners = cls(), weights.groups.kind, weights.slots.group
         try:
             numbers, categories = json.loads(data) if data else ({}, [])
             self.numbers = dict(numbers)
