@@ -130,8 +130,15 @@ def test_gunicorns_workers_share_the_embedded_store_and_their_metrics(launch, tm
         assert learned(api) == 2
 
     send_signal(owner)
-    stores = wait_until(lambda: children_of(other), "the other to take the store over")
+
+    def new_stores():
+        """The owner's replacement may be quicker than the other worker."""
+        heirs = set(service.worker_pids()) - {owner}
+        return [store for heir in heirs for store in children_of(heir)]
+
+    stores = wait_until(new_stores, "a worker to take the store over")
     with Api(service.url) as api:
+        wait_until(lambda: api.get("/readyz").is_success, "the new store")
         assert api.read("s")["counts"]["learned"] == 2
     assert service.stop() == 0
     wait_until(lambda: not any(map(is_running, stores)), "the store to stop")

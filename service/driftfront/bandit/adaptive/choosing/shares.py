@@ -27,6 +27,9 @@ _MARGIN = 1.3
 # The tolerance starts to shrink once each arm's rewards have this precision, and by this power.
 _TOLERANCE_PRECISION, _TOLERANCE_POWER = 10.0, -0.65
 _LEAST_LOOKS, _MOST_LOOKS, _MOST_FORCED, _GAP_WEIGHT = 0.15, 100.0, 0.05, 0.6
+# Beside an arm that is worth so many rewards, a newcomer's place on the front is only a guess. So
+# its share falls with its decisions in flight.
+_ESTABLISHED = 100.0
 _LEAST_SHARE = 1e-9
 
 
@@ -123,19 +126,21 @@ def share(
         if components[number].weight == 0:
             continue
         standings, best_known, total = work.standings[number, :], components[number].horizon, 0.0
+        established = 0.0
         for arm in range(len(shares)):
             own = standings[arm]
             if eligible[arm]:
                 plays = own.worth + tuning.in_flight_weight * in_flight[arm]
-                best_known = max(best_known, plays)
+                best_known, established = max(best_known, plays), max(established, own.worth)
                 if previous in (NO_ARM, arm):
                     exponent = own.evidence * plays / own.worth + _MARGIN
                     own.claim = math.exp(-exponent) / plays if exponent < 64 else 0.0
         for arm in range(len(shares)):
             own = standings[arm]
-            own.share = (
-                min(best_known * own.claim, 1.0) ** 3 if own.evidence else 1.0 * eligible[arm]
-            )
+            ratio = min(best_known * own.claim, 1.0) if own.evidence else 1.0 * eligible[arm]
+            if not own.evidence and own.worth < 1 and established > _ESTABLISHED:
+                ratio *= established / (established + tuning.in_flight_weight * in_flight[arm])
+            own.share = ratio**3
             total += own.share
         for arm in range(len(shares)):
             shares[arm] += standings[arm].share * (components[number].weight / total)
