@@ -8,7 +8,7 @@ import pytest
 from driftfront.bandit import Plays, flatten
 from tests.bandit.helpers import idle, new_policy
 
-RUNS = int(os.environ.get("DRIFTFRONT_EXTREME_RUNS", "4"))
+RUNS = int(os.environ.get("DRIFTFRONT_EXTREME_RUNS", "6"))
 REWARDS = [0, 1, 1e-300, 1e-17, 1e-9, 0.5, 1 - 1e-9, 1 - 1e-16]
 COUNTS = [1, 2, 1000, 1e9, 1e12]
 FACTORS = [1e-300, 1e-12, 1e-3, 0.9, -1, 1e3, 1e12, 1e300]

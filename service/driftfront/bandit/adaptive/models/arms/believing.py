@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from driftfront.bandit.adaptive.models import (
+    EDGE,
     Changes,
     Component,
     Estimate,
@@ -322,6 +323,7 @@ def _compare(cohort: Table[Plays], estimates: Table[Estimate], odds: Table[Odds]
     if not (0 < total < count and 0 < expected < count):
         return
     level = total / (count - total) * (count - expected) / expected
+    level = min(max(level, EDGE), 1 / EDGE)
     for arm in range(len(cohort)):
         plays, mean = cohort[arm], estimates[arm].expected
         others = (1 - plays.count / count) / (mean * level + (1 - mean))
